@@ -1,0 +1,137 @@
+"""The contract between a model and the estimators."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Streams = NDArray[np.uint32]
+Tilt = tuple[float, float]
+Guide = Callable[[Array, Streams, int], Array]
+
+
+class Model(ABC):
+    """Stochastic dynamics with a drive, a current J and an activity Q₁.
+
+    A subclass sets `step` and `relaxation_time` and writes four methods: `start`, `advance`,
+    `action` and `driven`. Every sampling call then works on it.
+
+    Attributes
+    ----------
+    step : float
+        The time that one step of `advance` covers.
+    relaxation_time : float
+        Roughly the longest time over which the model remembers its state. It sets the default
+        burn-in, window and branching interval; the estimators warn if the data contradict it.
+    observables : int
+        How many time-integrated observables `advance` reports. The first two are tJ and tQ₁;
+        any others are there for the higher orders of `action`.
+    reversible : bool
+        True only in equilibrium, with J odd under time reversal and every other observable
+        even. The estimators then leave out terms that vanish by that symmetry.
+    stride : int
+        Estimators ask for steps in multiples of this, for dynamics with a periodic schedule.
+    """
+
+    step: float
+    observables: int = 2
+    reversible: bool = False
+    stride: int = 1
+    relaxation_time: float
+
+    @abstractmethod
+    def start(self, walkers: int, rng: np.random.Generator) -> Array:
+        """Initial states, shape (walkers, variables). A burn-in follows, so rough ones will do."""
+
+    @abstractmethod
+    def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
+        """Move `state` in place through ``len(totals)`` slabs of `steps` steps each.
+
+        Parameters
+        ----------
+        state : ndarray, shape (walkers, variables)
+            Some of the walkers; other threads move the others at the same time.
+        streams : ndarray, shape (walkers, 4)
+            Their random streams. Draw all noise from these, with `ldtransport.random`.
+        steps : int
+        totals : ndarray, shape (slabs, walkers, observables)
+            Zero on entry. Add to it what each observable gains in each slab.
+        """
+
+    @abstractmethod
+    def action(self, order: int) -> Array:
+        """The relative action βU for a change δ of the drive, as a series in δ.
+
+        Returns
+        -------
+        ndarray, shape (order, observables + 1)
+            Row k - 1 holds the coefficient of δᵏ: a weight for each time-integrated observable,
+            and last a weight for the elapsed time. The first row weights tJ and tQ₁ equally.
+        """
+
+    @abstractmethod
+    def driven(self, change: float) -> Model:
+        """The same model, with `change` added to its drive."""
+
+    def check_tilt(self, tilt: Tilt) -> None:  # noqa: B027
+        """Raise ValueError where ψ(tilt) is infinite. By default it is finite everywhere."""
+
+    def guide(self, tilt: Tilt) -> Guide:
+        """The dynamics and weights with which cloning samples ψ(tilt).
+
+        The result is called as ``guide(state, streams, steps)``. It moves `state` in place and
+        returns each walker's log-weight: -λ_J tJ - λ_Q tQ₁, plus the logarithm of the path's
+        probability under the model over that under the dynamics used, plus the change of any
+        function of the state. The default runs the model's own dynamics.
+        """
+        return weighted(self, -np.array(tilt))
+
+
+def propagate(model: Model, state: Array, streams: Streams, steps: int, slabs: int = 1) -> Array:
+    """Advance `state` and return the totals, shape (slabs, walkers, observables)."""
+    totals = np.zeros((slabs, len(state), model.observables))
+    model.advance(state, streams, steps, totals)
+    if not (np.isfinite(totals).all() and np.isfinite(state).all()):
+        raise ValueError(
+            f"the trajectories of {type(model).__name__} blew up (NaN or infinity): "
+            f"step={model.step} is too large for these parameters"
+        )
+    return totals
+
+
+def weighted(model: Model, weights: Array, rate: float = 0.0) -> Guide:
+    """The guide that runs `model`, with log-weight ``weights @ totals + rate * time``."""
+
+    def guide(state: Array, streams: Streams, steps: int) -> Array:
+        totals = propagate(model, state, streams, steps)[0]
+        log_weights = np.full(len(state), rate * steps * model.step)
+        for column, weight in enumerate(weights):  # not BLAS: its bits depend on the row count
+            log_weights += weight * totals[:, column]
+        return log_weights
+
+    return guide
+
+
+def force_action(order: int, coupling: float, drift: float, diffusion: float) -> Array:
+    """`Model.action` for a force on Gaussian noise, where the series stops at δ².
+
+    J + Q₁ must be white noise, with mean `drift` and with variance `diffusion` per unit time;
+    `coupling` is βX per unit force.
+    """
+    rows = np.zeros((max(order, 2), 3))
+    rows[0] = coupling, coupling, -coupling * drift
+    rows[1, 2] = -0.5 * coupling**2 * diffusion
+    return rows[:order]
+
+
+def force_guide(model: Model, tilt: Tilt) -> Guide:
+    """`Model.guide` for a model with a `force_action`: a force absorbs the tilt of the noise."""
+    lam_j, lam_q = tilt
+    first, second = model.action(2)
+    change = -lam_q / first[1]
+    rate = -change * first[-1] - change**2 * second[-1]
+    return weighted(model.driven(change), np.array([lam_q - lam_j]), rate)

@@ -1,0 +1,128 @@
+"""The one map from cumulants to response coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import validate
+from .estimate import Estimate
+from .model import Array, Model
+
+Index = tuple[int, ...]
+Value = TypeVar("Value", float, Estimate)
+
+
+class Series:
+    """The mean current of `model` as a power series in a change δ of its drive.
+
+    The action is a sum of uᵢ(δ) t Vᵢ over the variables V = (J, Q₁, Q₂, …), so the current is
+    the sum over multi-indices α of κ[α + (1, 0, …)] ∏ uᵢ^αᵢ / αᵢ!. A Q that is constant is left
+    out, and in equilibrium so is every cumulant that is odd in J.
+
+    Attributes
+    ----------
+    variables : ndarray, shape (variables, observables)
+        J and the Qᵢ as combinations of the model's observables.
+    terms : dict
+        For each cumulant that is needed, its weight in the coefficients of δ⁰ … δ^order.
+    """
+
+    def __init__(self, model: Model, order: int) -> None:
+        self.order = order = validate.count("order", order, least=0)
+        action = checked_action(model, max(order, 1))[:, :-1]
+        current = np.eye(model.observables)[0]
+        variables, strengths = [current], [np.r_[0.0, action[:, 0]]]
+        for power, row in enumerate(action - np.outer(action[:, 0], current), start=1):
+            if row.any():
+                scale = row[1] if power == 1 else np.abs(row).max()
+                variables.append(row / scale)
+                strengths.append(scale * np.eye(len(action) + 1)[power])
+        self.variables = np.array(variables)
+        self.terms = {
+            (alpha[0] + 1, *alpha[1:]): weights
+            for alpha, weights in _products(strengths, np.eye(order + 1)[0])
+            if not (model.reversible and alpha[0] % 2 == 0)
+        }
+
+    def __call__(self, cumulants: Mapping[Index, Value], zero: Value) -> dict[int, Value]:
+        """The coefficient of each power of δ; `zero` stands for one that has no terms."""
+        given = {_trim(index): value for index, value in cumulants.items()}
+        coefficients = dict.fromkeys(range(self.order + 1), zero)
+        for index, weights in self.terms.items():
+            if _trim(index) not in given:
+                raise ValueError(
+                    f"the response to order {self.order} needs the cumulant {_trim(index)} of "
+                    "(J, Q₁, Q₂, …), which is missing"
+                )
+            for power in np.flatnonzero(weights).tolist():
+                coefficients[power] += float(weights[power]) * given[_trim(index)]
+        return coefficients
+
+
+def _products(strengths: list[Array], product: Array) -> Iterator[tuple[Index, Array]]:
+    """Each α, with the series of `product` ∏ uᵢ^αᵢ / αᵢ!, while some of it survives truncation."""
+    if not strengths:
+        yield (), product
+        return
+    power = 0
+    while product.any():
+        for rest, weights in _products(strengths[1:], product):
+            yield (power, *rest), weights
+        power += 1
+        product = np.convolve(product, strengths[0])[: len(product)] / power
+
+
+def _trim(index: Index) -> Index:
+    while len(index) > 2 and index[-1] == 0:
+        index = index[:-1]
+    return index
+
+
+def checked_action(model: Model, order: int) -> Array:
+    """``model.action(order)``, or an error if it breaks the contract."""
+    action = np.asarray(model.action(order), dtype=float)
+    name, shape = f"{type(model).__name__}.action({order})", (order, model.observables + 1)
+    if action.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {action.shape}")
+    if not np.isfinite(action).all():
+        raise ValueError(f"{name} is not finite")
+    if action[0, 0] == 0 or not math.isclose(action[0, 0], action[0, 1]):
+        raise ValueError(f"the first row of {name} must give tJ and tQ₁ one non-zero weight")
+    return action
+
+
+def indices(order: int) -> list[Index]:
+    """Every (i, j) with 1 ≤ i + j ≤ order."""
+    return [(n - j, j) for n in range(1, order + 1) for j in range(n + 1)]
+
+
+def coefficients(model: Model, cumulants: Mapping[Index, Any], order: int) -> dict[int, Any]:
+    """Turn cumulants into response coefficients.
+
+    Parameters
+    ----------
+    model : Model
+    cumulants : mapping of (i, j) to float or Estimate
+        Scaled joint cumulants of J and Q₁. Errors and their correlations carry through.
+    order : int
+        The highest power of the drive.
+
+    Returns
+    -------
+    dict of int to float or Estimate
+        The coefficient of each power of the change of drive, from 0 to `order`.
+
+    Examples
+    --------
+    >>> import ldtransport as ldt
+    >>> ring = ldt.Ratchet(temperature=0.25)
+    >>> ldt.coefficients(ring, {(2, 0): 0.5, (2, 1): -0.25}, order=2)
+    {0: 0.0, 1: 1.0, 2: -1.0}
+    """
+    if any(isinstance(value, Estimate) for value in cumulants.values()):
+        return Series(model, order)(cumulants, Estimate(0.0))
+    return Series(model, order)(cumulants, 0.0)
