@@ -1,0 +1,1 @@
+title: Nonlinear transport from large deviations

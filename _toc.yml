@@ -1,0 +1,29 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: Foundations
+    numbered: true
+    chapters:
+      - file: book/primer
+      - file: book/notation
+      - file: book/theory
+  - caption: Models and methods
+    numbered: true
+    chapters:
+      - file: book/ratchet
+      - file: book/cloning
+      - file: book/rectifier
+      - file: book/tracer
+      - file: book/efficiency
+  - caption: Going further
+    numbered: true
+    chapters:
+      - file: book/your-model
+      - file: book/comparison
+  - caption: Reference
+    chapters:
+      - file: book/instructors
+      - file: book/long-runs
+      - file: book/performance
+      - file: book/api
+      - file: book/bibliography
