@@ -1,0 +1,47 @@
+"""A random generator for each lane.
+
+The recurrence is Blackman and Vigna's xoshiro128+ (ACM Trans. Math. Softw. 47, 36, 2021), with
+period 2¹²⁸ - 1. Its lowest bits are weak, so every draw here rests on the high ones. A generator
+is a tuple of four word vectors, and each function returns the advanced one last.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .functions import cos_turns, log, sin_turns
+from .jit import inline
+from .lanes import Vector, absolute, from_signed, sqrt
+
+Generator = Any
+
+
+@inline
+def word(rng: Generator) -> tuple[Vector, Generator]:
+    """32 random bits."""
+    a, b, c, d = rng
+    c_a, d_b = c ^ a, d ^ b
+    return a + d, (a ^ d_b, b ^ c_a, c_a ^ (b << 9), (d_b << 11) | (d_b >> 21))
+
+
+@inline
+def uniform(rng: Generator) -> tuple[Vector, Generator]:
+    """Uniform on [0, 1), in steps of 2⁻²⁴."""
+    drawn, rng = word(rng)
+    return from_signed(drawn >> 8) * 2.0**-24, rng
+
+
+@inline
+def exponential(rng: Generator) -> tuple[Vector, Generator]:
+    """Exponential with mean 1. The largest value is 32 ln 2."""
+    drawn, rng = word(rng)
+    return absolute(log(from_signed(drawn >> 1) * 2.0**-31 + 2.0**-32)), rng
+
+
+@inline
+def normals(rng: Generator) -> tuple[Vector, Vector, Generator]:
+    """Two independent standard normals, by Box and Muller's method. The largest is 6.66."""
+    energy, rng = exponential(rng)
+    drawn, rng = word(rng)
+    radius, angle = sqrt(energy + energy), from_signed(drawn) * 2.0**-32
+    return radius * cos_turns(angle), radius * sin_turns(angle), rng
