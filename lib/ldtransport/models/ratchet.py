@@ -1,0 +1,125 @@
+"""An overdamped particle in a periodic potential."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .. import validate
+from ..generator import Expansion
+from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
+from . import ring
+
+POINTS = 2048  # of the grids on which the start, the guide and the step's limit are worked out
+
+
+def skewed_sine(x: Array) -> Array:
+    """The paper's potential."""
+    return np.sin(x + np.sin(x) / 2)
+
+
+@dataclass(frozen=True, repr=False)
+class Ratchet(Model):
+    """A Brownian particle on a ring: dx/dt = F - V'(x) + noise, with unit friction.
+
+    The drive is the force F. The current tJ is the displacement and the activity tQ₁ is the
+    time integral of V'(x), so that J + Q₁ is F plus the noise. The state is x, from -π to π.
+    Both the sampling calls and `ldtransport.spectral` take this model.
+
+    Parameters
+    ----------
+    potential : callable
+        V(x) for a NumPy array x: smooth, with period 2π. The default is sin(x + sin(x)/2).
+    temperature : float
+    force : float
+    step : float
+        Of the stochastic Heun integrator, whose error in averages falls as its square. The
+        spectral solver does not use it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ldtransport as ldt
+    >>> washboard = ldt.Ratchet(potential=np.cos, temperature=0.5, force=1.0)
+    >>> exact = ldt.spectral.mean_current(washboard)
+    >>> sampled = ldt.mean_current(washboard, walkers=256, duration=100, seed=1)
+    >>> abs(sampled.value - exact) < 5 * sampled.error
+    True
+    """
+
+    potential: ring.Potential = skewed_sine
+    temperature: float = 0.3
+    force: float = 0.0
+    step: float = 0.01
+    _series: ring.Harmonics = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        checked = {
+            "temperature": validate.positive("temperature", self.temperature),
+            "force": validate.finite("force", self.force),
+            "step": validate.positive("step", self.step),
+            "_series": ring.potential_series(self.potential),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        # A function's own repr holds its address; the digest identifies its values instead.
+        name = getattr(self.potential, "__name__", type(self.potential).__name__).strip("<>")
+        digest = hashlib.sha256((self._series.round(11) + 0.0).tobytes()).hexdigest()[:8]
+        return (
+            f"Ratchet(potential=<{name} {digest}>, temperature={self.temperature}, "
+            f"force={self.force}, step={self.step})"
+        )
+
+    @property
+    def reversible(self) -> bool:  # type: ignore[override]
+        return self.force == 0
+
+    @cached_property
+    def relaxation_time(self) -> float:  # type: ignore[override]
+        """The inverse of the generator's spectral gap."""
+        generator: ring.RingGenerator | None = self.generator()
+        previous = math.inf
+        while generator is not None:
+            gap = -np.sort(np.linalg.eigvals(generator.untilted[1:, 1:]).real)[-1]
+            if abs(gap - previous) < 1e-3 * gap:
+                return float(1 / gap)
+            previous, generator = gap, generator.refined()
+        # Too cold to resolve: the time to slide once round the ring will have to do.
+        return 2 * np.pi / (self._largest(1) + abs(self.force) + self.temperature)
+
+    def generator(self) -> ring.RingGenerator:
+        """The tilted generator, for `ldtransport.spectral`."""
+        return ring.RingGenerator(ring.derivative(self._series), self.temperature, self.force)
+
+    def action(self, order: int) -> Array:
+        return force_action(order, 0.5 / self.temperature, self.force, 2 * self.temperature)
+
+    def driven(self, change: float) -> Ratchet:
+        return replace(self, force=self.force + change)
+
+    def start(self, walkers: int, rng: np.random.Generator) -> Array:
+        """Positions from the steady state, ρ(x) ∝ ∫ exp[(U(y) - U(x))/T] dy over x < y < x + 2π."""
+        x, width = ring.grid(POINTS), 2 * np.pi / POINTS
+        energy = (ring.on_grid(self._series, POINTS) - self.force * x) / self.temperature
+        ahead = np.logaddexp.accumulate(energy[::-1])[::-1]
+        behind = np.r_[-np.inf, np.logaddexp.accumulate(energy[:-1])]
+        log_density = np.logaddexp(ahead, behind - 2 * np.pi * self.force / self.temperature)
+        log_density -= energy
+        density = np.exp(log_density - log_density.max())
+        drawn = rng.choice(x, walkers, p=density / density.sum())
+        drawn += width * rng.uniform(-0.5, 0.5, walkers)
+        return ((drawn + np.pi) % (2 * np.pi) - np.pi)[:, None]
+
+    def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
+        raise NotImplementedError
+
+    def _largest(self, derivatives: int) -> float:
+        """The largest magnitude of a derivative of the potential."""
+        series = self._series * (1j * np.arange(len(self._series))) ** derivatives
+        return float(np.abs(ring.on_grid(series, POINTS)).max())
