@@ -1,0 +1,1 @@
+"""The machinery behind `ldtransport.study` and ``ldtransport run``. None of it is public."""

@@ -1,0 +1,105 @@
+"""Running one job, and what is kept of it."""
+
+from __future__ import annotations
+
+import ast
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ..estimate import Estimate, correlated, covariance, shift
+from ..monitor import Monitor, watched_by
+from .grid import Job
+
+
+@dataclass(frozen=True)
+class Record:
+    """The result of a job as plain data. A lone Estimate has the one key ``""``."""
+
+    keys: list[str]
+    values: list[float]
+    covariance: list[list[float]]
+    shifts: list[float]
+    diagnostics: list[dict[str, float]]
+    warnings: list[str]
+    cpu_time: float
+
+    def result(self) -> Any:
+        """What the job's call returned."""
+        matrix = np.array(self.covariance)
+        if len(self.keys) > 1 and np.isfinite(matrix).all():
+            estimates = correlated(self.values, matrix, self.shifts)
+        else:
+            estimates = list(map(Estimate, self.values, np.sqrt(np.diag(matrix)), self.shifts))
+        for estimate, diagnostics in zip(estimates, self.diagnostics, strict=True):
+            estimate.diagnostics = dict(diagnostics)
+        if self.keys == [""]:
+            return estimates[0]
+        return dict(zip(map(ast.literal_eval, self.keys), estimates, strict=True))
+
+
+class Clock(event.Listener):
+    """CPU seconds over all threads, less those in which numba compiles or loads code."""
+
+    def __init__(self) -> None:
+        self.offset = -time.process_time()
+        self._depth = 0
+
+    def __call__(self) -> float:
+        return time.process_time() + self.offset
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self.offset += time.process_time()
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.offset -= time.process_time()
+
+
+def execute(job: Job, monitor: Monitor, clock: Clock | None = None) -> Record:
+    """Run `job`. Its warnings are recorded, not shown."""
+    clock = clock or Clock()
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        event.install_listener("numba:compiler_lock", clock),
+        watched_by(monitor),
+    ):
+        warnings.simplefilter("always", UserWarning)
+        try:
+            result = job.call(seed=job.seed)
+        except (TypeError, ValueError, MemoryError) as error:
+            error.add_note(f"in the sweep {job.label}")
+            raise
+    cpu_time = clock()
+    keys = [_key(key) for key in result] if isinstance(result, Mapping) else [""]
+    estimates = list(result.values()) if isinstance(result, Mapping) else [result]
+    if not (estimates and all(isinstance(estimate, Estimate) for estimate in estimates)):
+        raise TypeError(f"{job.label} must give an Estimate or a dict of them, got {result!r}")
+    return Record(
+        keys,
+        [estimate.value for estimate in estimates],
+        covariance(estimates).tolist(),
+        [shift(estimate) for estimate in estimates],
+        [{name: float(x) for name, x in estimate.diagnostics.items()} for estimate in estimates],
+        list(dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught)),
+        cpu_time,
+    )
+
+
+def _key(key: Any) -> str:
+    def plain(part: Any) -> Any:
+        if isinstance(part, tuple):
+            return tuple(map(plain, part))
+        if not isinstance(part, int | float | str | np.generic):
+            raise TypeError(f"a result's keys must be numbers, strings or tuples, got {key!r}")
+        return part.item() if isinstance(part, np.generic) else part
+
+    return repr(plain(key))

@@ -1,0 +1,272 @@
+"""Sweeps of sampling calls that run live in a notebook, or for hours under ``ldtransport run``."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import validate
+from .estimate import Estimate, SamplingWarning
+from .paths import book_root
+from .runs import netcdf
+from .runs.cost import work
+from .runs.grid import Call, Grid, Index, point_at
+from .runs.identity import Description, outline
+from .runs.names import unknown
+from .runs.progress import Progress, Watcher
+from .runs.record import Record, execute
+
+__all__ = ["Study", "Sweep"]
+
+#: ``ldtransport run`` names its results file to the notebook in this environment variable.
+RESULTS = "LDTRANSPORT_RESULTS"
+
+Declaration = TypeVar("Declaration", bound=Callable[..., Call | None])
+
+
+class Study:
+    """The sampling that a chapter does, as named sweeps of independent jobs.
+
+    Parameters
+    ----------
+    name : str
+        The chapter, whose stored results are in ``book/results/NAME.nc``.
+    seed : int
+        A job's seed comes from this, its sweep's name, its point and its replica, so adding a
+        point or a replica changes no other.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import ldtransport as ldt
+    >>> from ldtransport.study import Study
+    >>> study = Study("example", seed=1)
+    >>> @study.sweep(force=[-1.0, 1.0], replicas=2)
+    ... def driving(force):
+    ...     return partial(ldt.mean_current, ldt.Ratchet(force=force), walkers=64, duration=500)
+    >>> live = study.run("driving")
+    >>> live.at(force=-1.0).value < 0 < live.at(force=1.0).value
+    True
+    >>> study.stored("driving") is None
+    True
+    """
+
+    def __init__(self, name: str, seed: int) -> None:
+        self.name = name
+        self.seed = validate.count("seed", seed, least=0)
+        self._grids: dict[str, Grid] = {}
+        self._files: dict[Path, Any] = {}
+        frame = inspect.currentframe()
+        scope = frame.f_back.f_globals if frame and frame.f_back else {}
+        self._parameters = {
+            name: value
+            for name, value in scope.items()
+            if not name.startswith("_") and name not in ("In", "Out") and _is_literal(value)
+        }
+
+    def sweep(
+        self, *, replicas: int = 1, expect_warnings: bool = False, **axes: Iterable[Any]
+    ) -> Callable[[Declaration], Declaration]:
+        """Declare a sweep, named after the function that this decorates. Nothing runs yet.
+
+        The function takes one value from each axis. It returns a `functools.partial` of a
+        sampling call, complete but for its seed, or None to skip that point.
+
+        Parameters
+        ----------
+        replicas : int
+            How many independent runs to make at each point.
+        expect_warnings : bool
+            Whether to keep the jobs' warnings for `Sweep.warnings` without showing them.
+        **axes : iterable of numbers or of strings
+            The sweep covers every combination. With no axes it has one point.
+        """
+
+        def declare(function: Declaration) -> Declaration:
+            grid = Grid(function, axes, replicas, self.seed, expect_warnings)
+            self._grids[grid.name] = grid
+            return function
+
+        return declare
+
+    def run(self, name: str) -> Sweep:
+        """Run the sweep `name`, or under ``ldtransport run`` take what that run has computed."""
+        if name not in self._grids:
+            raise unknown("sweep", name, self._grids)
+        grid = self._grids[name]
+        sweep = self._finished(grid) or self._live(grid)
+        if not grid.expect_warnings:
+            for index, records in sweep._table.records.items():
+                for message in _messages(records):
+                    where = f"{name} at {point_at(grid.axes, index)}" if index else name
+                    warnings.warn(f"{where}: {message}", SamplingWarning, stacklevel=2)
+        return sweep
+
+    def stored(self, name: str) -> Sweep | None:
+        """The sweep `name` from the chapter's stored results, or None if it has none.
+
+        They are sought in ``results/`` beside the notebook, and then in the book's own.
+        """
+        for folder in (Path.cwd(), book_root() / "book"):
+            path = folder / "results" / f"{self.name}.nc"
+            if path.exists():
+                data = self._load(path)
+                if name not in netcdf.sweeps(data):
+                    raise unknown(f"sweep in {path}:", name, netcdf.sweeps(data))
+                return _from_file(data, name, "stored")
+        return None
+
+    def _load(self, path: Path) -> Any:
+        if path not in self._files:
+            self._files[path] = netcdf.load(path)
+        return self._files[path]
+
+    def _live(self, grid: Grid) -> Sweep:
+        records: dict[Index, list[Record]] = {index: [] for index in grid.calls}
+        costs = {index: work(call) for index, call in grid.calls.items()}
+        with Progress(grid.name, [costs[job.index] for job in grid.jobs]) as progress:
+            for number, job in enumerate(grid.jobs):
+                records[job.index].append(execute(job, Watcher(progress, number)))
+                progress.update(number, 1.0)
+        table = netcdf.Table(grid.name, grid.axes, records, grid.seeds(), calls={})
+        return Sweep(table, "live run", self._parameters, command="")
+
+    def _finished(self, grid: Grid) -> Sweep | None:
+        if not os.environ.get(RESULTS):
+            return None
+        data = self._load(Path(os.environ[RESULTS]))
+        if data.attrs["study"] != self.name or grid.name not in netcdf.sweeps(data):
+            return None  # declared outside the plan cells, as in an exercise
+        sweep = _from_file(data, grid.name, "this")
+        planned = {index: outline(text) for index, text in sweep._table.calls.items()}
+        declared = {index: outline(Description(call).text) for index, call in grid.calls.items()}
+        if (planned, sweep._table.seeds) != (declared, grid.seeds()):
+            raise ValueError(
+                f"the notebook's sweep {grid.name!r} is not the one that its plan cells declare "
+                "on their own: a cell that is not tagged 'plan' changes something that it uses"
+            )
+        return sweep
+
+
+class Sweep:
+    """The results of a sweep, from `Study.run` or `Study.stored`.
+
+    Each method takes a point as one keyword for each axis.
+
+    Attributes
+    ----------
+    coords : dict of str to ndarray
+        The values along each axis.
+    origin : str
+        A short label that says where the results come from.
+    parameters : dict
+        The notebook's parameters in that run. For a live run, these are the plain values that the
+        notebook had defined when it made the `Study`.
+    command : str
+        The command that remakes the results. It is empty for a live run.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> import ldtransport as ldt
+    >>> from ldtransport.study import Study
+    >>> study = Study("example", seed=1)
+    >>> @study.sweep(replicas=3)
+    ... def drift():
+    ...     return partial(ldt.mean_current, ldt.Ratchet(force=1.0), walkers=64, duration=500)
+    >>> live = study.run("drift")
+    >>> live.at().error < min(replica.error for replica in live.replicas())
+    True
+    """
+
+    def __init__(
+        self, table: netcdf.Table, origin: str, parameters: Mapping[str, Any], command: str
+    ) -> None:
+        self.coords = {name: np.array(axis) for name, axis in table.axes.items()}
+        self.origin = origin
+        self.parameters = dict(parameters)
+        self.command = command
+        self._table = table
+        self._results: dict[Index, list[Any]] = {}
+
+    def points(self) -> list[dict[str, Any]]:
+        """Every point that was not skipped."""
+        return [point_at(self._table.axes, index) for index in self._table.records]
+
+    def at(self, **point: Any) -> Any:
+        """What the call returns, an Estimate or a dict of them, averaged over the replicas.
+
+        Correlations are kept. The systematic error and the diagnostics are means over replicas,
+        so they do not shrink as replicas are added.
+        """
+        results = self.replicas(**point)
+        if isinstance(results[0], Estimate):
+            return _mean(results)
+        return {key: _mean([result[key] for result in results]) for key in results[0]}
+
+    def replicas(self, **point: Any) -> list[Any]:
+        """What the call returned in each replica."""
+        index = self._index(point)
+        if index not in self._results:
+            self._results[index] = [record.result() for record in self._table.records[index]]
+        return list(self._results[index])
+
+    def cpu_time(self, **point: Any) -> float:
+        """The CPU seconds behind `at`: summed over the replicas, without compilation."""
+        return sum(record.cpu_time for record in self._table.records[self._index(point)])
+
+    def warnings(self, **point: Any) -> list[str]:
+        """The distinct warnings that the replicas gave."""
+        return _messages(self._table.records[self._index(point)])
+
+    def _index(self, point: Mapping[str, Any]) -> Index:
+        name, axes = self._table.name, self._table.axes
+        if set(point) != set(axes):
+            raise TypeError(f"a point of {name!r} has the axes {list(axes)}, got {list(point)}")
+        index = tuple(_position(axis, values, point[axis]) for axis, values in axes.items())
+        if index not in self._table.records:
+            raise ValueError(f"the sweep {name!r} skips the point {dict(point)}")
+        return index
+
+
+def _position(name: str, axis: list[Any], value: Any) -> int:
+    if value in axis:
+        return axis.index(value)
+    if axis and not isinstance(value, str) and not isinstance(axis[0], str):
+        distance = np.abs(np.array(axis, dtype=float) - value)
+        if distance.min() <= 1e-12 * max(map(abs, axis)):
+            return int(distance.argmin())
+    raise ValueError(f"{name}={value!r} is not on the sweep's axis, {axis}")
+
+
+def _mean(estimates: list[Estimate]) -> Estimate:
+    mean = sum(estimates[1:], estimates[0]) / len(estimates)
+    for name in estimates[0].diagnostics:
+        found = [each.diagnostics[name] for each in estimates if name in each.diagnostics]
+        mean.diagnostics[name] = sum(found) / len(found)
+    return mean
+
+
+def _messages(records: list[Record]) -> list[str]:
+    return list(dict.fromkeys(message for record in records for message in record.warnings))
+
+
+def _from_file(data: Any, name: str, adjective: str) -> Sweep:
+    origin = f"{adjective} {data.attrs['preset']} run"
+    parameters = json.loads(data.attrs["parameters"])
+    return Sweep(netcdf.decode(data, name), origin, parameters, data.attrs["command"])
+
+
+def _is_literal(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_is_literal, value))
+    return value is None or isinstance(value, int | float | str)
