@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import math
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 from .. import validate
 from ..generator import Expansion
 from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
-from . import ring
+from . import ratchet_kernel, ring
 
 POINTS = 2048  # of the grids on which the start, the guide and the step's limit are worked out
 
@@ -104,7 +105,10 @@ class Ratchet(Model):
         return replace(self, force=self.force + change)
 
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
-        """Positions from the steady state, ρ(x) ∝ ∫ exp[(U(y) - U(x))/T] dy over x < y < x + 2π."""
+        """Positions from the steady state.
+
+        With U = V - Fx, its density is the integral of exp[(U(y) - U(x))/T] from y = x to x + 2π.
+        """
         x, width = ring.grid(POINTS), 2 * np.pi / POINTS
         energy = (ring.on_grid(self._series, POINTS) - self.force * x) / self.temperature
         ahead = np.logaddexp.accumulate(energy[::-1])[::-1]
@@ -117,7 +121,68 @@ class Ratchet(Model):
         return ((drawn + np.pi) % (2 * np.pi) - np.pi)[:, None]
 
     def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
-        raise NotImplementedError
+        push, spread, pull = self._stepping
+        ratchet_kernel.advance(state, streams, steps, totals, push, spread, pull, pull, pull, False)
+
+    def guide(self, tilt: Tilt) -> Guide:
+        """The Doob transform: the extra force 2T(r'/r - λ_J), with r the right eigenvector.
+
+        The weights are exact for the discrete steps, and their variance vanishes with the step.
+        Where r cannot be resolved, a constant force absorbs the tilt of the noise instead.
+        """
+        push, spread, pull = self._stepping
+        self._check_step(self.force - 2 * self.temperature * tilt[0])
+        log_right = self._log_right(tilt)
+        if log_right is None:
+            return force_guide(self, tilt)
+        slope = ring.derivative(log_right)
+        slope[0] = -tilt[0]
+        # Any shift and any boundary term leave ψ exact, so short series will do.
+        shift, boundary = (ratchet_kernel.table(f, 1e-3) for f in (spread * slope, log_right))
+
+        def guide(state: Array, streams: Streams, steps: int) -> Array:
+            totals = np.zeros((1, len(state), 3))
+            ratchet_kernel.advance(
+                state, streams, steps, totals, push, spread, pull, shift, boundary, True
+            )
+            current, activity, correction = totals[0].T
+            return correction - tilt[0] * current - tilt[1] * activity
+
+        return guide
+
+    def _log_right(self, tilt: Tilt) -> ring.Harmonics | None:
+        """The Fourier series of ln r less its mean, or None if it does not converge."""
+        generator: ring.RingGenerator | None = self.generator()
+        previous = np.full(POINTS, np.nan)
+        while generator is not None and generator.modes <= 4 * len(self._series) + 100:
+            with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                vector = Expansion(generator, -np.array(tilt), np.eye(2)).right
+                values = np.log(generator.basis(ring.grid(POINTS)) @ vector / vector[0])
+                if np.abs(values - previous).max() < 1e-3:
+                    return ring.harmonics(values - values.mean())
+                previous = values
+            generator = generator.refined()
+        return None
+
+    @cached_property
+    def _stepping(self) -> tuple[float, float, ratchet_kernel.Table]:
+        """What the kernel needs for one step, or an error if that step is too large."""
+        self._check_step(self.force)
+        h = self.step
+        half_pull = ring.derivative(self._series) * (h / 2 / ratchet_kernel.TURN)
+        return self.force * h, math.sqrt(2 * self.temperature * h), ratchet_kernel.table(half_pull)
+
+    def _check_step(self, force: float) -> None:
+        """The forces are bounded, so no NaN would give away a step that is too large."""
+        slope, curvature = self._largest(1), self._largest(2)
+        wavenumber = curvature / slope if slope else 0.0
+        rate = max(curvature, abs(force) * wavenumber, self.temperature * wavenumber**2)
+        if self.step * rate > 1:
+            raise ValueError(
+                f"step={self.step} is too large: under a force of {force:g} at temperature "
+                f"{self.temperature:g} the particle would jump over the potential's features. "
+                f"Keep it well below {1 / rate:.3g}"
+            )
 
     def _largest(self, derivatives: int) -> float:
         """The largest magnitude of a derivative of the potential."""

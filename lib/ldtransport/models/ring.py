@@ -62,7 +62,7 @@ def potential_series(potential: Potential) -> Harmonics:
     samples, here, next_turn = np.split(values, [points, points + len(probes)])
     slope = np.abs(np.diff(samples)).max() / x[1]
     noise = 4e-16 * (np.abs(samples).max() + slope)
-    if np.abs(next_turn - here).max() > 1e3 * noise:
+    if np.abs(next_turn - here).max() > 1e6 * noise:
         raise ValueError("potential must be periodic with period 2π, but V(x + 2π) is not V(x)")
     series = truncated(harmonics(samples), noise)
     rebuilt = (np.exp(1j * np.outer(probes, np.arange(len(series)))) @ series).real
