@@ -1,0 +1,84 @@
+"""All the jobs of one run, and what identifies their results."""
+
+from __future__ import annotations
+
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from ..fingerprint import fingerprint
+from . import netcdf
+from .grid import Grid, Index, Job
+from .identity import Description, digest
+from .record import Record
+
+_PACKAGES = "ldtransport numpy scipy numba llvmlite xarray h5netcdf papermill".split()
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job with its `key`, a hash of its call, its seed and the `code` of its `modules`."""
+
+    job: Job
+    text: str
+    modules: tuple[str, ...]
+    code: str
+    key: str
+
+
+class Plan:
+    """The `grids` that a chapter declares under some `parameters`, and their `tasks`."""
+
+    def __init__(
+        self,
+        study: str,
+        preset: str,
+        parameters: dict[str, Any],
+        command: str,
+        seed: int,
+        grids: list[Grid],
+    ) -> None:
+        self.study, self.preset, self.parameters = study, preset, parameters
+        self.command, self.seed, self.grids = command, seed, grids
+        self.tasks: list[Task] = []
+        for grid in grids:
+            descriptions = {index: Description(call) for index, call in grid.calls.items()}
+            for job in grid.jobs:
+                text = descriptions[job.index].text
+                modules = tuple(sorted(descriptions[job.index].modules))
+                code = fingerprint(*modules)
+                self.tasks.append(Task(job, text, modules, code, digest(text, job.seed, code)))
+
+    def identity(self) -> dict[str, str]:
+        """Two runs with the same identity compute the same things."""
+        return {
+            "parameters": json.dumps(self.parameters),
+            "code": fingerprint(*sorted({name for task in self.tasks for name in task.modules})),
+            "jobs": digest([task.key for task in self.tasks]),
+        }
+
+    def encode(self, records: Mapping[str, Record]) -> bytes:
+        """The results file, given each task's record by its key."""
+        tables = []
+        for grid in self.grids:
+            rows: dict[Index, list[Record]] = {index: [] for index in grid.calls}
+            calls = {}
+            for task in self.tasks:
+                if task.job.sweep == grid.name:
+                    rows[task.job.index].append(records[task.key])
+                    calls[task.job.index] = task.text
+            tables.append(netcdf.Table(grid.name, grid.axes, rows, grid.seeds(), calls))
+        versions = {name: version(name) for name in _PACKAGES}
+        provenance = {
+            "study": self.study,
+            "preset": self.preset,
+            "command": self.command,
+            "seed": str(self.seed),
+            **self.identity(),
+            "versions": json.dumps({"python": platform.python_version(), **versions}),
+            "cpu_time": sum(records[task.key].cpu_time for task in self.tasks),
+        }
+        return netcdf.encode(tables, provenance)
