@@ -1,1 +1,83 @@
+# Build with `ldtransport build`. It executes every chapter first, then calls jupyter-book.
 title: Nonlinear transport from large deviations
+project: ldtransport
+author: The ldtransport contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "**/.*"]
+
+execute:
+  execute_notebooks: "off"
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+bibtex_bibfiles: [book/references.bib]
+
+html:
+  extra_footer: Text and figures under CC BY 4.0, code under the MIT licence.
+
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: ldtransport.tex
+    title: Nonlinear transport from large deviations
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+    - ldtransport.book.extension
+  config:
+    language: en
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    autodoc_preserve_defaults: true
+    default_role: literal
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_show_search_summary: false  # a page opened from file:// may not fetch the others
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    nb_render_markdown_format: myst  # for the tables that cells display
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    latex_domain_indices: false
+    latex_table_style: [booktabs]
+    latex_elements:
+      papersize: a4paper
+      pointsize: 11pt
+      extraclassoptions: oneside
+      fncychap: ""
+      figure_align: H  # a figure inside a solution cannot float
+      makeindex: ""
+      printindex: ""
+      sphinxsetup: verbatimforcewraps, verbatimhintsturnover=false
+      fvset: \fvset{fontsize=\fontsize{8.5}{9.8}\selectfont}  # 100 characters to a line
+      preamble: |
+        \setmonofont{DejaVu Sans Mono}[Scale=0.85]  % it has the symbols that the cells print
+        \usepackage{adjustbox}
+        \usepackage{etoolbox}
+        \setlength{\headheight}{14pt}
+        \setlength{\emergencystretch}{3em}
+        % The commands that ldtransport.book.extension uses.
+        \newcommand{\unnumbered}{\setcounter{secnumdepth}{-1}\markboth{}{}}
+        \newcommand{\numbered}{\setcounter{secnumdepth}{2}}
+        \newcommand{\fitequation}[1]{%
+          \adjustbox{max width=0.9\linewidth}{$\displaystyle\begin{aligned}#1\end{aligned}$}}
+        \newcommand{\fittables}{%
+          \small
+          \BeforeBeginEnvironment{tabular}{\begin{adjustbox}{max width=\linewidth}}%
+          \AfterEndEnvironment{tabular}{\end{adjustbox}}}
+        % The references follow the heading of the last page, not a heading of their own.
+        \renewenvironment{sphinxthebibliography}[1]
+          {\def\chapter##1##2{}\begin{thebibliography}{#1}}{\end{thebibliography}}

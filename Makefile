@@ -1,0 +1,72 @@
+# Every target does its own set-up. Choose the interpreter with `make book PYTHON=python3.13`.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PINS = ci/requirements.txt
+INSTALL = $(BIN)/python -m pip install --quiet --constraint $(PINS)
+ONE_THREAD = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST = $(BIN)/python -m pytest -q -p no:cacheprovider
+
+.PHONY: book pdf lab test lint test-library test-notebooks test-wheel outputs pins clean
+
+# Execute every chapter and render the site, _build/html.
+book: $(VENV)/installed
+	$(BIN)/ldtransport build
+
+# The same, and _build/ldtransport.pdf. It needs these Debian packages, or their equivalents:
+# texlive-xetex texlive-fonts-recommended latexmk xindy fonts-freefont-otf fonts-dejavu
+pdf: $(VENV)/installed
+	$(BIN)/ldtransport build --pdf
+
+lab: $(VENV)/installed-lab
+	$(BIN)/jupyter lab book
+
+# The three parts run side by side: two of them execute the whole book, on one thread each.
+test: lint
+	$(MAKE) --no-print-directory -j3 -k test-library test-notebooks test-wheel
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# The doctests, and every test but those of the installed book.
+test-library: $(VENV)/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(PYTEST) -m "not wheel"
+
+# Execute the chapters, and compare what they print with their stored outputs.
+test-notebooks: $(VENV)/installed-dev
+	$(ONE_THREAD) $(PYTEST) --nbval --nbval-current-env book/*.ipynb
+
+# Install the wheel elsewhere, build the book from it, and read that site in Chromium.
+test-wheel: $(VENV)/installed-dev
+	$(ONE_THREAD) $(PYTEST) -m wheel tests/delivery
+
+# Store the outputs that nbval compares, in every chapter or in CHAPTERS="theory ratchet".
+outputs: $(VENV)/installed
+	$(BIN)/python ci/store_outputs.py $(CHAPTERS)
+
+# Pin again after a change to pyproject.toml. It needs uv; UPGRADE=--upgrade moves the versions.
+UV ?= uv
+COMPILE = $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+pins:
+	$(COMPILE) $(UPGRADE) pyproject.toml --all-extras --group dev --group lab --group bench -o $(PINS)
+	$(COMPILE) $(UPGRADE) --group particles -o ci/requirements-particles.txt
+
+clean:
+	rm -rf _build dist
+
+$(VENV)/installed: pyproject.toml $(PINS)
+	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	    "ldtransport needs Python 3.11 or later: name one, as in make book PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) pip
+	$(INSTALL) --editable .
+	@# Fill matplotlib's font cache now, or it would say so in the first cell that plots.
+	@$(BIN)/python -c "import matplotlib.font_manager"
+	@touch $@
+
+# A dependency group of pyproject.toml, such as $(VENV)/installed-dev.
+$(VENV)/installed-%: $(VENV)/installed
+	$(INSTALL) --group $*
+	@touch $@

@@ -1,0 +1,1 @@
+"""Building, printing and copying the book."""

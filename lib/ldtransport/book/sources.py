@@ -1,0 +1,53 @@
+"""The files that make up a book."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import yaml
+
+
+class BookError(Exception):
+    """The book could not be built or copied. The message is meant for the user."""
+
+
+def is_book(folder: Path) -> bool:
+    """Whether `folder` holds this book or a copy of it, as opposed to some other Jupyter Book."""
+    config = folder / "_config.yml"
+    return (
+        config.is_file()
+        and (folder / "_toc.yml").is_file()
+        and b"ldtransport.book.extension" in config.read_bytes()
+    )
+
+
+def files(root: Path) -> list[Path]:
+    """The book's sources, relative to `root`, without caches, hidden files and outputs."""
+    found = [Path("_config.yml"), Path("_toc.yml"), Path("LICENSE")]
+    for path in sorted((root / "book").rglob("*")):
+        name = path.relative_to(root)
+        hidden = any(part.startswith(".") or part == "__pycache__" for part in name.parts)
+        if not hidden and name.parts[1] not in ("_build", "runs"):
+            found.append(name)
+    return [name for name in found if (root / name).is_file()]
+
+
+def chapters(root: Path) -> list[Path]:
+    """The notebooks in the table of contents, in reading order."""
+    from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
+
+    try:
+        site = parse_toc_yaml(root / "_toc.yml")
+    except (MalformedError, yaml.YAMLError) as error:
+        raise BookError(f"{root / '_toc.yml'} is not a table of contents: {error}") from None
+    notebooks = []
+    for name in site:
+        stem = name.removesuffix(".ipynb").removesuffix(".md")
+        notebook, page = root / f"{stem}.ipynb", root / f"{stem}.md"
+        if notebook.is_file() == page.is_file():
+            raise BookError(f"_toc.yml lists {name}, which must be one .ipynb or one .md file")
+        if notebook.is_file():
+            notebooks.append(notebook)
+        elif (text := page.read_bytes()).startswith(b"---") and b"```{code-cell}" in text:
+            raise BookError(f"{stem}.md has code cells, which are executed only in an .ipynb file")
+    return notebooks

@@ -1,0 +1,112 @@
+"""Shared fixtures: a tiny book with one of everything, and a browser."""
+
+import os
+import shutil
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from ldtransport.paths import book_root
+
+TOC = """\
+format: jb-book
+root: book/intro
+parts:
+  - caption: Chapters
+    numbered: true
+    chapters: [{file: book/sample}]
+  - caption: Reference
+    chapters: [{file: book/bibliography}]
+"""
+PROSE = r"""(ch-sample)=
+# A sample
+
+The curvature κ₂₁ of ψ(λ) is {glue:text}`kappa`: see {eq}`eq-wide`, {numref}`fig-moving` and
+{cite:t}`gao2019nonlinear`. In a line, $TERMS$.
+
+$$
+\psi(\lambda) = TERMS + TERMS
+$$ (eq-wide)
+""".replace("TERMS", " + ".join(rf"\kappa_{n} \lambda^{n}" for n in range(9)))
+NUMBERS = """\
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from ldtransport import Estimate
+from ldtransport import notebook as nb
+
+nb.setup()
+kappa = Estimate(float(Path("results/kappa.txt").read_text()), 0.25)  # κ₂₁ ± σ, from ⟨J²Q₁⟩
+nb.say("kappa", kappa)
+nb.table([rf"$|\\kappa_{n}|$" for n in range(8)], [[kappa * 10.0**-n for n in range(8)]])
+"""
+SLIDER = """\
+fig, ax = plt.subplots()  # folded away
+nb.slider(fig, lambda k: ax.plot([0, 1], [0, k]), range(3))
+"""
+EXERCISE = """\
+## Exercises
+
+```{exercise} Derive
+:label: ex-sample
+Draw a line.
+```
+"""
+
+
+@pytest.fixture(scope="session")
+def make_book(tmp_path_factory):
+    """Makes a one-chapter book with the real configuration, whose chapter is `code` if given."""
+
+    def make(*code):
+        root = tmp_path_factory.mktemp("a böok")
+        shutil.copytree(book_root() / "book/_static", root / "book/_static")
+        for name in ("_config.yml", "book/references.bib", "book/bibliography.md"):
+            shutil.copyfile(book_root() / name, root / name)
+        (root / "_toc.yml").write_text(TOC)
+        (root / "book/intro.md").write_text(
+            "# Tiny\n\nRead {ref}`ch-sample`.\n\n## Plan\n\nNone.\n"
+        )
+        (root / "book/results").mkdir()
+        (root / "book/results/kappa.txt").write_text("1.5")
+        solution = {"tags": ["solution"]}
+        figure = {"mystnb": {"figure": {"name": "fig-moving", "caption": "It moves."}}}
+        cells = [new_markdown_cell("(ch-sample)=\n# A sample"), *map(new_code_cell, code)]
+        everything = [
+            new_markdown_cell(PROSE),
+            new_code_cell(NUMBERS),
+            new_code_cell(SLIDER, metadata={"tags": ["hide-input"], **figure}),
+            new_markdown_cell(EXERCISE),
+            new_markdown_cell(
+                "```{solution-start} ex-sample\n:class: dropdown\n```\nA secret.", metadata=solution
+            ),
+            new_code_cell("plt.plot([0, 1]);", metadata=solution),
+            new_markdown_cell("```{solution-end}\n```", metadata=solution),
+        ]
+        notebook = new_notebook(cells=cells if code else everything)
+        nbformat.write(notebook, root / "book/sample.ipynb")
+        return root
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium: the program named by $CHROMIUM, or else the one on the PATH."""
+    from playwright.sync_api import sync_playwright
+
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    if "CHROMIUM" in os.environ:
+        names = [os.environ["CHROMIUM"]]
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        reason = "Chromium was not found: install it, or set CHROMIUM to its path"
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield chromium
+        chromium.close()
