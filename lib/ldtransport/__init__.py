@@ -1,9 +1,32 @@
 """Nonlinear transport coefficients from large deviation functions."""
 
-from . import spectral
+from . import random, spectral
+from .cloning import scgf
+from .driving import mean_current
 from .estimate import Estimate, SamplingWarning
+from .fitting import fit_cumulants
 from .model import Model
+from .models.chain import FPUTChain
 from .models.ratchet import Ratchet
+from .models.tracer import Tracer
 from .series import coefficients
+from .trajectory import trajectories
+from .windows import cumulants, response
 
-__all__ = ["Estimate", "Model", "Ratchet", "SamplingWarning", "coefficients", "spectral"]
+__all__ = [
+    "Estimate",
+    "FPUTChain",
+    "Model",
+    "Ratchet",
+    "SamplingWarning",
+    "Tracer",
+    "coefficients",
+    "cumulants",
+    "fit_cumulants",
+    "mean_current",
+    "random",
+    "response",
+    "scgf",
+    "spectral",
+    "trajectories",
+]

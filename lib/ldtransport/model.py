@@ -35,13 +35,23 @@ class Model(ABC):
         even. The estimators then leave out terms that vanish by that symmetry.
     stride : int
         Estimators ask for steps in multiples of this, for dynamics with a periodic schedule.
+    has_corrector : bool
+        True if `advance` also writes, in two last columns of `totals`, a function g of the state
+        at the start and at the end of each slab. Any g leaves ψ as it is. One close to the excess
+        of tJ still to come from that state shortens the memory of tJ + Δg, and so cuts errors.
     """
 
     step: float
     observables: int = 2
     reversible: bool = False
     stride: int = 1
+    has_corrector: bool = False
     relaxation_time: float
+
+    @property
+    def memory(self) -> float:
+        """The lag beyond which J and Q₁ are uncorrelated in practice: the default window."""
+        return 12 * self.relaxation_time
 
     @abstractmethod
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
@@ -93,7 +103,7 @@ class Model(ABC):
 
 def propagate(model: Model, state: Array, streams: Streams, steps: int, slabs: int = 1) -> Array:
     """Advance `state` and return the totals, shape (slabs, walkers, observables)."""
-    totals = np.zeros((slabs, len(state), model.observables))
+    totals = np.zeros((slabs, len(state), model.observables + 2 * model.has_corrector))
     model.advance(state, streams, steps, totals)
     if not (np.isfinite(totals).all() and np.isfinite(state).all()):
         raise ValueError(

@@ -13,7 +13,7 @@ from .estimate import Estimate
 from .model import Array, Model
 
 Index = tuple[int, ...]
-Value = TypeVar("Value", float, Estimate)
+Value = TypeVar("Value", float, Estimate, Array)
 
 
 class Series:
@@ -59,7 +59,8 @@ class Series:
                     "(J, Q₁, Q₂, …), which is missing"
                 )
             for power in np.flatnonzero(weights).tolist():
-                coefficients[power] += float(weights[power]) * given[_trim(index)]
+                term = float(weights[power]) * given[_trim(index)]
+                coefficients[power] = coefficients[power] + term
         return coefficients
 
 

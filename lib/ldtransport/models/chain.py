@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .. import validate
 from ..model import Array, Guide, Model, Streams, Tilt, weighted
-from .chain_kernel import advance_chain
+from .chain_kernel import advance_chain, lagged_form
 
 _SIDES = np.array([1.0, -1.0])  # left bath, right bath
 
@@ -63,6 +64,7 @@ class FPUTChain(Model):
     collision_rate: float = 0.8
 
     observables = 5  # tJ, tQ₁, ΣK₁ + ΣK_N, n₁ - n_N, n₁ + n_N
+    has_corrector = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sites", validate.count("sites", self.sites, least=2))
@@ -89,7 +91,7 @@ class FPUTChain(Model):
             if self.collision_rate > 1:
                 raise ValueError("on the periodic clock collision_rate is a probability, at most 1")
 
-    @property
+    @cached_property
     def masses(self) -> Array:
         return np.linspace(1, self.mass_ratio, self.sites)
 
@@ -103,29 +105,74 @@ class FPUTChain(Model):
 
     @property
     def relaxation_time(self) -> float:  # type: ignore[override]
-        return 3.0 * self.sites
+        # Heat leaves ballistically from a short chain and diffuses out of a long one. Baths that
+        # collide seldom remove it slowly, and so do baths that collide so often as to pin the ends.
+        mismatch = max(0.8 / self.collision_rate, self.collision_rate / 0.8)
+        return 5 * self.sites * max(1, self.sites / 20) * mismatch
+
+    @property
+    def memory(self) -> float:
+        return 2.4 * self.relaxation_time  # the corrector stands in for the slow tail
+
+    @property
+    def _stiffness(self) -> float:
+        """The spring constant k = 1 + 3c⟨d²⟩ of the closest harmonic chain, where ⟨d²⟩ = T₀/k."""
+        return (1 + math.sqrt(1 + 12 * self.anharmonicity * self.temperature)) / 2
+
+    @cached_property
+    def _corrector(self) -> Array:
+        """The matrix G for which g = z·Gz is the exact corrector of the closest harmonic chain.
+
+        It solves Lg = -j. Between collisions the state z moves linearly; a collision erases a
+        velocity, which damps the terms of g that are linear in it and the square alike.
+        """
+        from scipy.linalg import solve_continuous_lyapunov
+
+        n, rate = self.sites, self.collision_rate
+        if self.clock == "periodic":
+            rate = 2 * rate / (2 - rate)  # the Poisson rate that gives the same friction
+        ends = np.array([n, 2 * n - 1])
+        springs = self._stiffness * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n))
+        motion = np.eye(2 * n, k=n)
+        motion[n:, :n] = springs / self.masses[:, None]
+        motion[ends, ends] = -rate
+        # Plain friction would damp each end's square twice over; two sources give half back.
+        units = np.array([np.diag(np.eye(2 * n)[end]) for end in ends])
+        parts = np.array([solve_continuous_lyapunov(motion.T, -rate * unit) for unit in units])
+        current = -_SIDES * self.masses[[0, -1]] * self.temperature / 8
+        sources = np.linalg.solve(np.eye(2) - parts[:, ends, ends].T, current)
+        return np.tensordot(sources, parts, 1)
 
     def _baths(self) -> tuple[Array, Array]:
         """The temperatures and the rates with which the two baths collide."""
         return self.temperature + _SIDES * self.delta_t, np.full(2, float(self.collision_rate))
 
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
-        state = np.zeros((walkers, 2 * self.sites))
-        # Twice the thermal kinetic energy, because about half of it goes into the springs.
-        spread = np.sqrt(2 * self.temperature / self.masses)
-        state[:, self.sites :] = rng.normal(0, spread, (walkers, self.sites))
-        return state
+        """Equilibrium at T₀ of the closest harmonic chain."""
+        spread = math.sqrt(self.temperature / self._stiffness)
+        stretches = rng.normal(0, spread, (walkers, self.sites + 1))
+        stretches -= stretches.mean(axis=1, keepdims=True)  # the walls are fixed
+        velocities = rng.normal(0, np.sqrt(self.temperature / self.masses), (walkers, self.sites))
+        return np.hstack([stretches.cumsum(axis=1)[:, :-1], velocities])
 
     def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
         if steps % self.stride:
             raise ValueError(f"on the periodic clock steps must be a multiple of {self.stride}")
+        advance_chain(state, streams, steps, totals, *self._kernel_arguments)
+
+    @cached_property
+    def _kernel_arguments(self) -> tuple[Array | float, ...]:
         # The kernel's unit of length makes c = 1; a harmonic chain is one of minute amplitude.
         length = max(self.anharmonicity, 2.0**-40 / self.temperature) ** -0.5
         period = self.stride if self.clock == "periodic" else 0
         mechanics = self.masses, float(self.step), length
         count_weight = (self.activity == "complete") * self.temperature**2 / 4
-        weights = self.temperature / 4, count_weight
-        advance_chain(state, streams, steps, totals, *mechanics, *self._baths(), period, *weights)
+        observed = (
+            self.temperature / 4,
+            count_weight,
+            lagged_form(self._corrector, self.step, length),
+        )
+        return *mechanics, *self._baths(), period, *observed
 
     def action(self, order: int) -> Array:
         # A collision at temperature T ± δ gives K [1/T - 1/(T ± δ)] - ½ ln(1 ± δ/T).
@@ -158,11 +205,15 @@ class FPUTChain(Model):
                 )
 
     def guide(self, tilt: Tilt) -> Guide:
-        """The baths' temperatures and rates absorb exp(-λ_Q t(J + Q₁)) exactly."""
+        """The baths' temperatures and rates absorb exp(-λ_Q t(J + Q₁)) exactly.
+
+        What is left is a tilt λ_J - λ_Q on the current, whose fluctuations the corrector damps.
+        """
         guided = _GuidedChain(**asdict(self), absorbed=tilt[1])
         excess = self.collision_rate * (guided.collision_weights()[1] - 1)
         growth = excess.sum() if self.clock == "poisson" else np.log1p(excess).sum()
-        return weighted(guided, np.array([tilt[1] - tilt[0]]), growth)
+        current = np.array([1.0, 0, 0, 0, 0, -1, 1])  # tJ + Δg
+        return weighted(guided, (tilt[1] - tilt[0]) * current, growth)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from ..model import Array, Streams
 from ..simd.blocks import Rows, close_streams, gather, open_streams, scatter, scratch
 from ..simd.generator import Generator, exponential, normals, uniform
 from ..simd.jit import inline, kernel
-from ..simd.lanes import WIDTH, if_less, load, store
+from ..simd.lanes import WIDTH, if_less, load, splat, store
 
 _POOL = 8  # rows of collisions drawn at a time
 
@@ -86,6 +86,25 @@ def _try_collisions(
     return rng
 
 
+@inline
+def _quadratic(rows: Rows, form: Rows, out: Rows) -> None:
+    """Store Σ form[i, j] zᵢ zⱼ over j ≤ i in the first row of `out`."""
+    total = splat(0)
+    for i in range(len(rows)):
+        inner = splat(0)
+        for j in range(i + 1):
+            inner += load(rows, j) * form[i, j]
+        total += inner * load(rows, i)
+    store(out, 0, total)
+
+
+def lagged_form(matrix: Array, h: float, length: float) -> Rows:
+    """A quadratic form of the state in the loop's variables, folded on to its lower triangle."""
+    change = length * np.kron([[1, 0.5], [0, 1 / h]], np.eye(len(matrix) // 2))
+    form = change.T @ matrix @ change
+    return (np.tril(form) + np.tril(form.T, -1)).astype(np.float32)
+
+
 @kernel
 def advance_chain(
     state: Array,
@@ -100,6 +119,7 @@ def advance_chain(
     period: int,
     energy_weight: float,
     count_weight: float,
+    corrector: Rows,
 ) -> None:
     """`period` is the number of steps between ticks of the periodic clock, or 0 for Poisson's."""
     sites, speed = len(masses), length / h
@@ -113,6 +133,7 @@ def advance_chain(
         spreads[end] = np.sqrt(temperatures[end] / masses[-end]) / speed
         per_step[end] = rates[end] * h
     left_energy, right_energy = masses[0] * speed**2 / 2, masses[-1] * speed**2 / 2
+    g = scratch(1, np.float32)
     tally = np.zeros((2 * WIDTH, 4))  # by slot: Σv² after and before collisions, and their number
 
     for first in range(0, len(state), WIDTH):
@@ -127,6 +148,7 @@ def advance_chain(
             rng = _draw_events(rng, gaps, slots, fresh, per_step, spreads)
             wait = gaps[0, 0]
 
+        _quadratic(rows, corrector, g)
         for total in totals:
             for _ in range(steps):
                 _verlet(rows, sites, kicks)
@@ -150,6 +172,10 @@ def advance_chain(
                 out[1] = energy_weight * (drawn + replaced) - count_weight * (left[2] - right[2])
                 out[2] = left_energy * left[0] + right_energy * right[0]
                 out[3], out[4] = left[2] - right[2], left[2] + right[2]
+                out[5] = g[0, lane]
+            _quadratic(rows, corrector, g)
+            for lane in range(count):
+                total[first + lane, 6] = g[0, lane]
             tally[:] = 0
 
         for i in range(sites):
