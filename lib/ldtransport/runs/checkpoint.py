@@ -55,7 +55,7 @@ class Checkpoint:
             for name, array in arrays.items():
                 array[...] = saved[f"array.{name}"]
         self._earlier = float(cpu_time) - self._clock()
-        self._report(done / chunks, resumed=True)
+        self._report(int(done) / chunks, resumed=True)
         return int(done)
 
     def tick(self, arrays: Arrays, done: int, chunks: int) -> None:

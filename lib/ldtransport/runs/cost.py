@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
+from ..ensemble import Ensemble
+from ..model import Model
 from ..monitor import Arrays
 from .grid import Call, Job, arguments
 from .record import Clock, execute
@@ -17,10 +19,10 @@ from .record import Clock, execute
 if TYPE_CHECKING:
     from .plan import Task
 
-_WALKERS = 256  # in a scaled-down copy: enough to fill the vector lanes
-_WORK = 1e7  # its walker-steps
+_WALKERS = 1024  # in a scaled-down copy; beyond this the cost per walker is flat
+_SECONDS = 0.15  # for which the copy runs
 _COPIES = 4  # of a job's arrays at once: its own, one to resample into, two to save a checkpoint
-_SIZES = ("walkers", "duration", "burn_in", "window", "interval")
+_SIZES = ("walkers", "duration", "burn_in")
 
 
 class _Enough(Exception):
@@ -56,12 +58,11 @@ class _Stopwatch:
 def work(call: Call) -> float:
     """The walker-steps of `call`, to which its CPU time is proportional."""
     given = arguments(call)
-    model = given.get("model")
-    burn_in = given.get("burn_in")
-    if burn_in is None:
-        burn_in = 5 * getattr(model, "relaxation_time", 0.0)
-    span = given.get("duration", 1.0) + burn_in
-    return float(given.get("walkers", 1) * span / getattr(model, "step", 1.0))
+    model, walkers = given.get("model"), given.get("walkers", 1)
+    duration, burn_in = given.get("duration", 1.0), given.get("burn_in")
+    if isinstance(model, Model) and "duration" in given:
+        burn_in = Ensemble(model, walkers, duration, 0, burn_in).burn_in
+    return float(walkers * (duration + (burn_in or 0.0)) / getattr(model, "step", 1.0))
 
 
 def resized(call: Call, **sizes: float) -> Call:
@@ -70,12 +71,15 @@ def resized(call: Call, **sizes: float) -> Call:
     return partial(call, **{name: size for name, size in sizes.items() if name in given})
 
 
+def _fewer(call: Call) -> int:
+    return min(arguments(call).get("walkers", 1), _WALKERS)
+
+
 def rehearse(tasks: Sequence[Task]) -> None:
     """Take each of the library's calls as far as its loop, so that it checks its arguments."""
     for job in (task.job for task in tasks if task.job.replica == 0):
         if getattr(job.call.func, "__module__", "").startswith("ldtransport."):
-            walkers = min(arguments(job.call).get("walkers", 1), _WALKERS)
-            _Stopwatch(limit=0).run(job, resized(job.call, walkers=walkers))
+            _Stopwatch(limit=0).run(job, resized(job.call, walkers=_fewer(job.call)))
 
 
 def estimate(tasks: Sequence[Task]) -> tuple[list[float], float]:
@@ -86,7 +90,7 @@ def estimate(tasks: Sequence[Task]) -> tuple[list[float], float]:
     for job in (task.job for task in tasks):
         if id(job.call) not in points:
             given = arguments(job.call)
-            kind = job.call.func, type(given.get("model")), _options(given)
+            kind = job.call.func, type(given.get("model")), _fewer(job.call), _options(given)
             if kind not in timings:
                 timings[kind] = _time(job)
             set_up, rate, fixed, per_walker = timings[kind]
@@ -97,28 +101,23 @@ def estimate(tasks: Sequence[Task]) -> tuple[list[float], float]:
 
 
 def _options(given: dict[str, Any]) -> tuple[Any, ...]:
-    """The choices that change the cost of a step, such as an order, a clock or a chain's length."""
-    choices = getattr(given.get("model"), "__dict__", {}) | given
-    return tuple(
-        (name, x) for name, x in choices.items() if isinstance(x, int | str) and name not in _SIZES
+    """The choices that change the cost of a step, such as an order, a window or a chain's length."""
+    model = getattr(given.get("model"), "__dict__", {})
+    return (
+        *(item for item in model.items() if isinstance(item[1], int | str)),
+        *(
+            x
+            for name, x in given.items()
+            if name not in _SIZES and isinstance(x, int | float | str)
+        ),
     )
 
 
 def _time(job: Job) -> tuple[float, float, float, float]:
     """Seconds of set-up, seconds per walker-step, fixed bytes, and bytes per walker."""
-    given = arguments(job.call)
-    walkers, longest = min(given.get("walkers", 1), _WALKERS), given.get("duration", 1.0)
-    duration = _WORK / walkers * getattr(given.get("model"), "step", 1.0)
-    duration = max(duration, given.get("window") or 0.0, given.get("interval") or 0.0)
-    while True:
-        call = resized(job.call, walkers=walkers, duration=min(duration, longest), burn_in=0.0)
-        try:
-            watch = _Stopwatch(limit=0.3).run(job, call)
-            break
-        except ValueError:  # too short for the estimator's windows
-            if duration >= longest:
-                raise
-            duration *= 2
+    walkers = _fewer(job.call)
+    call = resized(job.call, walkers=walkers, burn_in=0.0)
+    watch = _Stopwatch(_SECONDS).run(job, call)
     if not watch.arrays:
         return 0.0, watch.clock() / work(call), 0.0, 0.0
     total = sum(array.nbytes for array in watch.arrays.values())
