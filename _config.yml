@@ -59,6 +59,7 @@ sphinx:
       extraclassoptions: oneside
       fncychap: ""
       figure_align: H  # a figure inside a solution cannot float
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       makeindex: ""
       printindex: ""
       sphinxsetup: verbatimforcewraps, verbatimhintsturnover=false
@@ -66,7 +67,6 @@ sphinx:
       preamble: |
         \setmonofont{DejaVu Sans Mono}[Scale=0.85]  % it has the symbols that the cells print
         \usepackage{adjustbox}
-        \usepackage{etoolbox}
         \setlength{\headheight}{14pt}
         \setlength{\emergencystretch}{3em}
         % The commands that ldtransport.book.extension uses.
@@ -76,8 +76,8 @@ sphinx:
           \adjustbox{max width=0.9\linewidth}{$\displaystyle\begin{aligned}#1\end{aligned}$}}
         \newcommand{\fittables}{%
           \small
-          \BeforeBeginEnvironment{tabular}{\begin{adjustbox}{max width=\linewidth}}%
-          \AfterEndEnvironment{tabular}{\end{adjustbox}}}
+          \renewenvironment{tabulary}[1]
+            {\begin{adjustbox}{max width=\linewidth}\begin{tabular}}{\end{tabular}\end{adjustbox}}}
         % The references follow the heading of the last page, not a heading of their own.
         \renewenvironment{sphinxthebibliography}[1]
           {\def\chapter##1##2{}\begin{thebibliography}{#1}}{\end{thebibliography}}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -107,8 +106,7 @@ async def _execute_one(
             try:
                 await client.async_execute_cell(cell, index, execution_count=number)
             except CellExecutionError as error:
-                plain = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-                raise BookError(f"{where} failed.\n{plain}") from None
+                raise BookError(f"{where} failed.\n{error}") from None
             except DeadKernelError:
                 raise BookError(f"{where} killed its kernel: is memory short?") from None
             if text := "".join(out.text for out in cell.outputs if out.get("name") == "stderr"):

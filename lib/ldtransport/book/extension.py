@@ -9,7 +9,8 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
-_SHORT_CELL = 28  # characters; a column with a longer cell may wrap
+# In characters: a line of a table, and the longest cell whose column does not wrap.
+_LINE, _SHORT = 90, 28
 
 
 class FitToPaper(SphinxPostTransform):
@@ -27,13 +28,12 @@ class FitToPaper(SphinxPostTransform):
             text = equation.astext().strip()
             if not (equation.get("nowrap") or "\n\n" in text or r"\tag" in text):
                 equation[:] = [nodes.Text(rf"\fitequation{{{text}" + "\n}")]
+        for image in self.document.findall(nodes.image):
+            image.setdefault("scale", 80)  # the figures' lettering is sized for a phone
         for table in list(self.document.findall(nodes.table)):
-            rows = [[len(entry.astext()) for entry in row] for row in table.findall(nodes.row)]
-            columns = zip(*rows, strict=False)
-            spec = "".join("L" if max(column) > _SHORT_CELL else "l" for column in columns)
-            before = [_latex(r"\begingroup\fittables"), addnodes.tabular_col_spec(spec=spec)]
+            columns = addnodes.tabular_col_spec(spec=_columns(table))
             index = table.parent.index(table)
-            table.parent[index : index + 1] = [*before, table, _latex(r"\endgroup")]
+            table.parent[index : index + 1] = [_latex(r"{\fittables"), columns, table, _latex("}")]
 
     def _number_chapters(self) -> None:
         """The root page becomes a chapter with no number, and the last part the appendices."""
@@ -45,6 +45,19 @@ class FitToPaper(SphinxPostTransform):
         introduction = nodes.section("", nodes.title("", "Introduction"), *content)
         root[:] = [title, _latex(r"\unnumbered"), introduction, _latex(r"\numbered"), *parts]
         root.insert(root.index(parts[-1]), _latex(r"\appendix"))
+
+
+def _columns(table: nodes.table) -> str:
+    """Short columns keep their width, and long ones wrap in what is left of the line."""
+    rows = [[len(entry.astext()) for entry in row] for row in table.findall(nodes.row)]
+    widths = [max(column) for column in zip(*rows, strict=False)]
+    long = sum(width for width in widths if width > _SHORT)
+    room = min(long, _LINE - 3 * len(widths) - sum(widths) + long)
+    wrapping = r">{\raggedright\arraybackslash}p{%.2f\linewidth}"
+    return "".join(
+        wrapping % (max(room * width / long, 20) / _LINE) if width > _SHORT else "l"
+        for width in widths
+    )
 
 
 def _latex(text: str) -> nodes.raw:

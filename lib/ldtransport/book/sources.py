@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import yaml
@@ -9,6 +10,9 @@ import yaml
 
 class BookError(Exception):
     """The book could not be built or copied. The message is meant for the user."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(re.sub(r"\x1b\[[0-9;]*m", "", message))  # without the tools' colours
 
 
 def is_book(folder: Path) -> bool:

@@ -1,0 +1,104 @@
+import shutil
+
+import pytest
+
+from ldtransport.book import build, render
+from ldtransport.book.sources import BookError
+from ldtransport.cli import main
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+
+
+@pytest.fixture
+def prose(make_book):
+    """A book with nothing to execute."""
+    root = make_book()
+    (root / "book/sample.ipynb").unlink()
+    (root / "book/sample.md").write_text("(ch-sample)=\n# A sample\n")
+    return root
+
+
+@pytest.fixture
+def quick_render(monkeypatch):
+    """Replaces Sphinx by a copy of the pages."""
+    monkeypatch.setattr(render, "site", lambda root: shutil.copytree(root / "book", root / "site"))
+
+
+def test_a_build_pastes_fresh_numbers_and_leaves_the_sources_alone(make_book, monkeypatch, capsys):
+    root = make_book()
+    (root / "book/results/kappa.txt").write_text("7.5")
+    before = contents(root / "book")
+    monkeypatch.chdir(root)  # in a copy of the book, the copy is what gets built
+    assert main(["build"]) == 0
+    assert "[1/1] sample took" in capsys.readouterr().out
+    page = (root / "_build/html/book/sample.html").read_text(encoding="utf-8")
+    assert ">7.50 ± 0.25</span>" in page and "kappa = 7.50" not in page
+    assert "<table" in page and 'type="range"' in page
+    assert contents(root / "book") == before
+    assert [path.name for path in (root / "_build").iterdir()] == ["html"]
+
+
+def test_a_warning_from_sphinx_fails_the_build(prose, tmp_path, capsys):
+    (prose / "book/sample.md").write_text("(ch-sample)=\n# A sample\n\nSee {eq}`eq-none`.\n")
+    assert main(["build", "--source", str(prose), "--out", str(tmp_path)]) == 1
+    message = capsys.readouterr().err
+    assert "sample.md:4" in message and "eq-none" in message and "Traceback" not in message
+    assert not contents(tmp_path)
+
+
+def test_a_failure_leaves_the_last_site(prose, make_book, tmp_path, quick_render):
+    build.build(prose, tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(BookError, match="ZeroDivisionError"):
+        build.build(make_book("1 / 0"), tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_rebuild_drops_old_pages_and_keeps_the_users_files(prose, tmp_path, quick_render):
+    build.build(prose, tmp_path)
+    (tmp_path / "html/CNAME").write_text("mine")
+    (prose / "book/results/kappa.txt").unlink()
+    for _ in range(2):
+        build.build(prose, tmp_path)
+        assert (tmp_path / "html/CNAME").read_text() == "mine"
+        assert not (tmp_path / "html/results/kappa.txt").exists()
+    (prose / "book/CNAME").write_text("the book's")
+    with pytest.raises(BookError, match="CNAME .* is in the way"):
+        build.build(prose, tmp_path)
+    assert (tmp_path / "html/CNAME").read_text() == "mine"
+
+
+def test_someone_elses_site_is_not_replaced(prose, tmp_path):
+    (tmp_path / "html").mkdir()
+    (tmp_path / "html/index.html").write_text("mine")
+    with pytest.raises(BookError, match="was not made by this command"):
+        build.build(prose, tmp_path)
+    assert (tmp_path / "html/index.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("_config.yml", "title: Another book", "not a copy of the book"),
+        ("_toc.yml", "chapters: [", "not a table of contents"),
+        ("_toc.yml", "root: book/absent", "lists book/absent"),
+        ("book/sample.md", "---\nfile_format: mystnb\n---\n```{code-cell}\n```", "has code cells"),
+    ],
+)
+def test_broken_sources_are_named(prose, tmp_path, name, text, message):
+    (prose / name).write_text(text)
+    with pytest.raises(BookError, match=message):
+        build.build(prose, tmp_path)
+
+
+def test_bad_options_stop_the_build_at_once(prose, tmp_path, monkeypatch):
+    with pytest.raises(BookError, match="--jobs must be at least 1"):
+        build.build(prose, tmp_path, jobs=0)
+    with pytest.raises(BookError, match="among the book's sources"):
+        build.build(prose, prose / "book/site")
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(BookError, match="needs xelatex and latexmk(.|\n)*texlive-xetex"):
+        build.build(prose, tmp_path, pdf=True)

@@ -1,0 +1,23 @@
+import re
+import shutil
+
+import nbformat
+import pytest
+
+from ldtransport.book import render
+from ldtransport.book.execute import execute
+
+
+@pytest.mark.skipif(not shutil.which("latexmk"), reason="TeX is not installed")
+def test_the_pdf_has_still_frames_and_keeps_within_its_margins(make_book):
+    root = make_book()
+    for path, notebook in execute([root / "book/sample.ipynb"]).items():
+        nbformat.write(notebook, path)
+    pdf = render.pdf(root)
+    assert pdf.read_bytes().startswith(b"%PDF")
+    tex = pdf.with_suffix(".tex").read_text(encoding="utf-8")
+    assert len(re.findall(r"\\sphinxincludegraphics.*\.png", tex)) == 2  # the slider, the solution
+    assert "A secret" in tex and "folded away" not in tex
+    assert r"Overfull \hbox" not in pdf.with_suffix(".log").read_text("utf-8", "replace")
+    contents = pdf.with_suffix(".toc").read_text(encoding="utf-8")
+    assert r"\numberline {1}A sample" in contents and r"\numberline {A}Bibliography" in contents

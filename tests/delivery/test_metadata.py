@@ -1,0 +1,65 @@
+"""What the package declares, against what it uses and what is pinned."""
+
+import ast
+import sys
+import tomllib
+from importlib import metadata
+
+import nbformat
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from ldtransport.paths import book_root
+
+ROOT = book_root()
+SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+PROJECT = SETTINGS["project"]
+
+
+def brought_by(requirements):
+    """The distributions that installing `requirements` brings."""
+    found, waiting = set(), list(requirements)
+    while waiting:
+        requirement = Requirement(waiting.pop())
+        name = canonicalize_name(requirement.name)
+        applies = not requirement.marker or requirement.marker.evaluate({"extra": ""})
+        if applies and name not in found:
+            found.add(name)
+            waiting += metadata.requires(name) or []
+    return found
+
+
+def imported(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
+
+
+def test_a_plain_install_has_all_that_the_library_and_the_chapters_import():
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "lib").rglob("*.py")]
+    for path in (ROOT / "book").glob("*.ipynb"):
+        sources += [c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
+    modules = {module for source in sources for module in imported(source)}
+    modules -= {*sys.stdlib_module_names, "ldtransport"}
+    modules -= {"cloudpickle", "dask", "distributed"}  # these come with the extra [cluster]
+    providers, present = metadata.packages_distributions(), brought_by(PROJECT["dependencies"])
+    assert "numba" in modules
+    assert not [m for m in modules if not present & set(map(canonicalize_name, providers[m]))]
+
+
+def test_every_requirement_is_pinned_and_no_pin_holds_an_address():
+    files = [ROOT / "ci/requirements.txt", ROOT / "ci/requirements-particles.txt"]
+    pins = [Requirement(line) for file in files for line in file.read_text().splitlines()]
+    assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
+    groups = [*PROJECT["optional-dependencies"].values(), *SETTINGS["dependency-groups"].values()]
+    for wanted in map(Requirement, sum(groups, PROJECT["dependencies"])):
+        versions = [str(pin.specifier)[2:] for pin in pins if pin.name == wanted.name]
+        assert any(wanted.specifier.filter(versions)), f"run `make pins` for {wanted}"
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == PROJECT["version"]

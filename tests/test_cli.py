@@ -1,0 +1,24 @@
+import pytest
+
+from ldtransport.cli import COMMANDS, main
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert "DIR" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("words", [[], ["biuld"], ["copy"], ["build", "--jobs", "two"]])
+def test_a_wrong_command_line_is_refused(words, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(words)
+    assert "usage: ldtransport" in capsys.readouterr().err
+
+
+def test_a_folder_that_cannot_be_made_gets_one_line(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["copy", str(tmp_path / "file" / "below")]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("ldtransport copy:") and "below" in line
