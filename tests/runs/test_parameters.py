@@ -55,6 +55,7 @@ def test_what_people_type(name, text, value):
         ("populations", "[8, -8]", "positive"),
         *(("force", x, "finite number") for x in ["nan", "inf", "1e999", "", "10⁵", "fast"]),
         ("force", "[1, 2]", "same kind"),
+        ("clock", "", "no value"),
         ("guided", "2", "true or false"),
     ],
 )
@@ -80,11 +81,17 @@ def test_every_way_of_saving_a_file(tmp_path, encoding, newline):
     assert convert(read(path), QUICK) == {"walkers": 200_000, "clock": "periodic"}
 
 
+def test_a_file_pasted_with_its_markdown_fence(tmp_path):
+    (tmp_path / "p.yaml").write_text("```yaml\nwalkers: 3\n```\n")
+    assert read(tmp_path / "p.yaml") == {"walkers": "3"}
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"force: 1\nforce: 2", "line 2: force is given twice"),
         (b"force = 1", "name: value"),
+        (b"", "name: value"),
         (b"force: [1", "line 1"),
         (b"clock: \xe9t\xe9", "save it as UTF-8"),
     ],

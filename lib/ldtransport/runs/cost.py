@@ -85,18 +85,18 @@ def rehearse(tasks: Sequence[Task]) -> None:
 def estimate(tasks: Sequence[Task]) -> tuple[list[float], float]:
     """The CPU seconds of each task, and the bytes that a process needs to run the largest."""
     timings: dict[Any, tuple[float, float, float, float]] = {}
-    points: dict[int, float] = {}
+    points: dict[Call, float] = {}
     memory = 0.0
-    for job in (task.job for task in tasks):
-        if id(job.call) not in points:
-            given = arguments(job.call)
-            kind = job.call.func, type(given.get("model")), _fewer(job.call), _options(given)
-            if kind not in timings:
-                timings[kind] = _time(job)
-            set_up, rate, fixed, per_walker = timings[kind]
-            points[id(job.call)] = set_up + rate * work(job.call)
-            memory = max(memory, _COPIES * (fixed + per_walker * given.get("walkers", 1)))
-    seconds = [points[id(task.job.call)] for task in tasks]
+    jobs = {task.job.call: task.job for task in tasks}
+    for call in sorted(jobs, key=work, reverse=True):  # the longest of each kind is the one timed
+        given = arguments(call)
+        kind = call.func, type(given.get("model")), _fewer(call), _options(given)
+        if kind not in timings:
+            timings[kind] = _time(jobs[call])
+        set_up, rate, fixed, per_walker = timings[kind]
+        points[call] = set_up + rate * work(call)
+        memory = max(memory, _COPIES * (fixed + per_walker * given.get("walkers", 1)))
+    seconds = [points[task.job.call] for task in tasks]
     return seconds, memory + psutil.Process().memory_info().rss
 
 

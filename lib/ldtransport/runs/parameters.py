@@ -67,7 +67,8 @@ def read(path: Path) -> dict[str, Any]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8"  # a legacy code page then spoils only comments, or is refused below
-    found = _parse(raw.decode(encoding, errors="replace"), path) or {}
+    text = raw.decode(encoding, errors="replace")
+    found = _parse(re.sub(r"(?m)^\ufeff?```\w*", "", text), path)  # as pasted from Markdown
     if not isinstance(found, dict):
         raise ValueError(f"{path} must hold lines of the form 'name: value'")
     if "\ufffd" in str(found):
@@ -111,6 +112,8 @@ def _value(name: str, text: Any, like: Any, listed: bool = False) -> Any:
     if like is None:
         return _guess(name, text)
     if isinstance(like, str):
+        if like and not text:
+            raise ValueError(f"{name} has no value")
         return text
     if isinstance(like, bool):
         if text.lower() not in _TRUTH:
