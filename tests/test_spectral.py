@@ -54,14 +54,14 @@ def test_published_cumulants():
     assert len(kappa) == 14
 
 
-@pytest.mark.parametrize("force", [0.0, 0.4])
-def test_coefficients_match_a_contour_integral_of_stratonovich(force):
+@pytest.mark.parametrize(("force", "order"), [(0.0, 10), (0.4, 6)])
+def test_coefficients_match_a_contour_integral_of_stratonovich(force, order):
     radius, turns = 0.3, np.exp(2j * np.pi * np.arange(128) / 128)
     taylor = np.fft.fft(stratonovich(RING, force + radius * turns)).real / 128
-    response = spectral.response(RING.driven(force), 10)
-    assert list(response) == list(range(11))
+    response = spectral.response(RING.driven(force), order)
+    assert list(response) == list(range(order + 1))
     assert list(response.values()) == pytest.approx(
-        taylor[:11] / radius ** np.arange(11), rel=1e-8, abs=1e-14
+        taylor[: order + 1] / radius ** np.arange(order + 1), rel=1e-8, abs=1e-14
     )
 
 
@@ -146,16 +146,31 @@ def test_a_cold_ratchet_is_right_or_says_so(temperature):
         try:
             value = spectral.cumulants(model, 2)[2, 0]
         except ValueError as error:
-            assert "round-off swamps" in str(error) and temperature < 0.08
+            assert "round-off swamps" in str(error) and temperature < 0.085
             return
     if caught:
         tolerance = 10.0 ** (1 - int(str(caught[0].message).split("about ")[1].split()[0]))
     assert value == pytest.approx(lifson_jackson(model), rel=tolerance, abs=0)
 
 
+@settings(seeded, max_examples=25)
+@given(ratchets(), st.floats(0.01, 0.1))
+def test_a_frozen_current_is_right_or_says_so(model, temperature):
+    # With two wells the variance, against which a small current is judged, is swamped first.
+    cold = ldt.Ratchet(lambda x: model.potential(x) + np.cos(2 * x) / 2, temperature, force=0.2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spectral.PrecisionWarning)
+        try:
+            current = spectral.mean_current(cold)
+        except ValueError as error:
+            assert "swamps the mean current" in str(error)
+            return
+    assert current == pytest.approx(stratonovich(cold, 0.2), rel=0.02, abs=0)
+
+
 def test_lost_digits_are_reported():
     with pytest.warns(spectral.PrecisionWarning, match="round-off leaves about"):
-        spectral.response(ldt.Ratchet(temperature=0.09), 4)
+        spectral.response(ldt.Ratchet(temperature=0.1), 4)
     with pytest.raises(ValueError, match="swamps the response"):
         spectral.response(ldt.Ratchet(temperature=0.03), 4)
 

@@ -2,8 +2,9 @@
 
 Each result is computed more than once: in a growing basis, and with the last bits of the
 matrices disturbed. If fewer than nine digits agree a `PrecisionWarning` says how many do, and
-if fewer than three agree the call raises ValueError. A result that is zero to within that
-scatter, on the scale of the results next to it, is returned as zero.
+if fewer than three agree the call raises ValueError. A result that is much smaller than its
+neighbours (the cumulants of lower order, say) is judged on their scale, and is returned as zero
+if it is zero within the scatter.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from .series import Index, Series, indices
 
 __all__ = ["PrecisionWarning", "cumulants", "eigenvectors", "mean_current", "response", "scgf"]
 
-CONVERGED, ACCURATE, USELESS = 1e-11, 1e-9, 1e-3  # relative errors
+CONVERGED, ACCURATE, USELESS = 3e-11, 5e-9, 1e-3  # relative; 5e-9 is half a ninth digit
 HIGHEST_ORDER = 100  # the factorials in a cumulant overflow not far beyond
 
 # Some results, and for each the size against which its error is judged.
@@ -210,26 +211,21 @@ def _solve(
             )
         except np.linalg.LinAlgError:  # overflow, or no clear leading eigenvalue
             return np.array(np.nan), np.array(np.nan)
-        values, scale = measure(point)
-        return np.asarray(values), np.maximum(np.abs(values), scale)
-
-    def relative(scatter: Array, scale: Array) -> float:
-        ratio = np.where(scatter == 0, 0.0, scatter / scale)
-        return float(np.where(np.isnan(ratio), np.inf, ratio).max(initial=0.0))
+        values, yardsticks = measure(point)
+        return np.asarray(values), np.asarray(yardsticks)
 
     with np.errstate(all="ignore"):
-        previous, _ = attempt(generator, jitter=True)
+        previous = attempt(generator, jitter=True)
         cause, error = "truncation of the basis", math.inf
         while (larger := generator.refined()) is not None:
-            values, scale = attempt(larger, jitter=False)
-            scatter = np.abs(values - previous)
-            if (error := relative(scatter, scale)) < CONVERGED:
+            values, _ = result = attempt(larger, jitter=False)
+            scatter, error = _compare(result, previous)
+            if error < CONVERGED:
                 break
-            previous, _ = attempt(larger, jitter=True)
-            noise = np.abs(values - previous)
-            scatter = np.maximum(scatter, noise)
-            error = relative(scatter, scale)
-            if larger is generator or error <= 10 * relative(noise, scale) < math.inf:
+            previous = attempt(larger, jitter=True)
+            noise, round_off = _compare(result, previous)
+            scatter, error = np.maximum(scatter, noise), max(error, round_off)
+            if larger is generator or error <= 10 * round_off < math.inf:
                 cause = "round-off"
                 break
             generator = larger
@@ -241,4 +237,15 @@ def _solve(
         digits = math.floor(-math.log10(error))
         message = f"{cause} leaves about {digits} digits of {what} for {model!r}"
         warnings.warn(message, PrecisionWarning, stacklevel=3)
-    return np.where(np.abs(values) <= 4 * scatter, 0.0, values)
+    return np.where(np.abs(values) <= scatter, 0.0, values)
+
+
+def _compare(result: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[Array, float]:
+    """The likely error of each value, from two attempts, and the worst relative error."""
+    (values, yardsticks), (other_values, other_yardsticks) = result, other
+    scatter = 3 * np.abs(values - other_values)  # one difference can be small by luck
+    # A yardstick that is itself mostly error would excuse anything.
+    trusted = np.abs(yardsticks - other_yardsticks) <= USELESS * yardsticks
+    scale = np.maximum(np.abs(values), np.where(trusted, yardsticks, 0.0))
+    ratio = np.where(scatter == 0, 0.0, scatter / scale)
+    return scatter, float(np.where(np.isnan(ratio), np.inf, ratio).max(initial=0.0))

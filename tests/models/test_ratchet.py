@@ -99,7 +99,7 @@ def test_relaxation_time():
 
 def test_doob_weights_lose_their_variance_with_the_step():
     tilt, variances = (0.7, -0.6), []
-    for step in (0.02, 0.005):
+    for step in (0.01, 0.0025):
         model = replace(DRIVEN, step=step)
         state, streams = walkers(model, 4096)
         guide = model.guide(tilt)
@@ -110,7 +110,7 @@ def test_doob_weights_lose_their_variance_with_the_step():
         error = np.sqrt(log_weights.var() / 4096) / 5
         assert rate == pytest.approx(spectral.scgf(model, tilt), abs=4 * error + step**2)
     assert variances[0] < 0.05
-    assert variances[0] / variances[1] == pytest.approx(4, rel=0.2)
+    assert 3.4 < variances[0] / variances[1] < 5.3  # of order h, and a little h²
 
 
 def test_doob_weights_are_exact_at_a_coarse_step():
