@@ -1,0 +1,288 @@
+"""Any number of Langevin coordinates, under a force that the user writes in NumPy."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .. import validate
+from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
+from ..simd.blocks import close_streams, open_streams, scratch
+from ..simd.doubles import increase
+from ..simd.generator import normals
+from ..simd.jit import kernel
+from ..simd.lanes import WIDTH, load, splat, store
+from . import arrays
+from .force_compiler import CompiledForce, Force, evaluate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Langevin(Model):
+    """Coordinates that obey mᵢv̇ᵢ = -mᵢγᵢvᵢ + fᵢ(x) + F dᵢ + noise.
+
+    The drive is F. The current J is Σ dᵢvᵢ, and J + Q₁ is Σ dᵢ(F dᵢ + noise)/mᵢγᵢ. A state holds
+    the positions and then, unless the motion is overdamped, the velocities. Both integrators are
+    of second order: that of `Tracer` with inertia, and that of `Ratchet` without.
+
+    Parameters
+    ----------
+    force : callable
+        ``force(x)`` takes an array of the positions and returns an array of the forces fᵢ. It is
+        compiled here and now, with the present values of any variables that it uses. Arithmetic,
+        loops, indexing and NumPy's elementary functions become vector code. A function that
+        branches on x, or uses `math` or ``np.zeros``, goes through numba one walker at a time,
+        which is several times slower.
+    masses : array_like
+        One for each coordinate.
+    friction : float or array_like
+        The rates γᵢ.
+    temperature : float
+    step : float
+        Halve it, to see whether a result depends on it.
+    overdamped : bool
+        Whether to drop the term mᵢv̇ᵢ. Then only the products mᵢγᵢ matter.
+    drive : float
+        F.
+    direction : float or array_like
+        The dᵢ. By default the drive pushes every coordinate alike.
+    positions : float or array_like
+        Where the walkers start, before the burn-in.
+    relaxation_time : float, optional
+        As in `Model`. The default is only a guess: 100 steps, or 1/γ if that is longer.
+    conservative : bool
+        True promises that the undriven system is in equilibrium: f is minus the gradient of a
+        potential that is periodic or confining. The estimators then use time reversal.
+
+    Attributes
+    ----------
+    vectorised : bool
+        Whether the force became vector code.
+
+    Examples
+    --------
+    Two beads joined by a spring move as one body, whose mobility is 1/(m₁γ + m₂γ):
+
+    >>> import numpy as np
+    >>> import ldtransport as ldt
+    >>> def spring(x):
+    ...     return np.array([x[1] - x[0], x[0] - x[1]])
+    >>> pair = ldt.Langevin(spring, masses=[1, 3], direction=[1, 0], step=0.05, drive=2.0)
+    >>> round(ldt.mean_current(pair, walkers=256, duration=1e3, seed=1).value, 1)
+    0.5
+    """
+
+    force: Force
+    masses: Any
+    _: KW_ONLY
+    friction: Any = 1.0
+    temperature: float = 1.0
+    step: float = 0.01
+    overdamped: bool = False
+    drive: float = 0.0
+    direction: Any = 1.0
+    positions: Any = 0.0
+    relaxation_time: float = None  # type: ignore[assignment]
+    conservative: bool = False
+    _compiled: CompiledForce = field(init=False)
+
+    def __post_init__(self) -> None:
+        settled = vars(self)  # the dataclass is frozen
+        size = arrays.checked("masses", self.masses).size
+        if size == 0:
+            raise ValueError("masses must hold one number for each coordinate, but is empty")
+        for name in ("masses", "friction", "direction", "positions"):
+            value = arrays.checked(name, settled[name])
+            if value.shape not in ((), (size,)):
+                raise ValueError(
+                    f"{name} must hold one number for each coordinate, shape ({size},), "
+                    f"got shape {value.shape}"
+                )
+            if name in ("masses", "friction"):
+                validate.positive(name, value.min())
+            settled[name] = arrays.checked(name, np.broadcast_to(value, size))
+        if not self.direction.any():
+            raise ValueError("direction is zero, so the drive would push nothing")
+        for name in ("overdamped", "conservative"):
+            if not isinstance(settled[name], bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {settled[name]!r}")
+        settled["drive"] = validate.finite("drive", self.drive)
+        for name in ("temperature", "step"):
+            settled[name] = validate.positive(name, settled[name])
+        if self.relaxation_time is None:
+            inertia = 0.0 if self.overdamped else 1 / self.friction.min()
+            settled["relaxation_time"] = max(100 * self.step, inertia)
+        settled["relaxation_time"] = validate.positive("relaxation_time", self.relaxation_time)
+
+        # The force is examined where thermal motion would take the walkers in a step, and beyond.
+        reach = self._noise()[1] if self.overdamped else self.step * self._thermal_speed
+        offsets = np.random.default_rng(0).normal(size=(4, 8, size))
+        offsets[0, 0] = 0
+        probes = self.positions + reach * offsets * np.array([1, 5, 25, 125])[:, None, None]
+        settled["_compiled"] = CompiledForce(self.force, probes)
+        self._check_slopes(probes[0, 1:4], 1e-3 * reach)
+
+    def _check_slopes(self, points: Array, nudges: Array) -> None:
+        """A bounded force gives no NaN to betray a large step, and a curl gives no sign at all."""
+        f = self._compiled.in_python
+        slopes = np.array([[f(x + dx) - f(x - dx) for dx in np.diag(nudges)] for x in points])
+        slopes = slopes[np.isfinite(slopes).all(axis=(1, 2))] / (2 * nudges[:, None])
+        if not len(slopes):
+            return
+        inertia = self.masses * self.friction if self.overdamped else self.masses
+        rate = np.median(np.abs(np.linalg.eigvals(slopes / inertia)).max(axis=1))
+        if not self.overdamped:
+            rate = max(math.sqrt(rate), 2 * self.friction.max())
+        if self.step * rate > 1 + 1e-6:
+            raise ValueError(
+                f"step={self.step} is too large for this force and friction near the initial "
+                f"positions. Keep it well below {1 / rate:.3g}"
+            )
+        curl = np.abs(slopes - slopes.swapaxes(1, 2)).max(axis=(1, 2))
+        if self.conservative and (curl > 1e-3 * np.abs(slopes).max(axis=(1, 2))).all():
+            raise ValueError(
+                "conservative=True, but force is not the gradient of a potential: "
+                "∂fᵢ/∂xⱼ differs from ∂fⱼ/∂xᵢ"
+            )
+
+    def __repr__(self) -> str:
+        # A function's own repr holds its address; the digest identifies its values instead.
+        name = getattr(self.force, "__name__", type(self.force).__name__).strip("<>")
+        rest = (f"{f.name}={arrays.text(getattr(self, f.name))}" for f in fields(self)[1:-1])
+        return f"Langevin(force=<{name} {self._compiled.digest}>, {', '.join(rest)})"
+
+    @property
+    def vectorised(self) -> bool:
+        return self._compiled.program is not None
+
+    @property
+    def reversible(self) -> bool:  # type: ignore[override]
+        return self.conservative and self.drive == 0
+
+    @property
+    def _thermal_speed(self) -> Array:
+        return np.sqrt(self.temperature / self.masses)
+
+    @property
+    def _drift(self) -> float:
+        """The mean of J + Q₁."""
+        return self.drive * float(np.sum(self.direction**2 / (self.masses * self.friction)))
+
+    def _noise(self) -> tuple[Array, Array, Array, Array]:
+        """What a step does to each velocity, or each position if there is no inertia.
+
+        These are the change per unit force, the random kick, what a kick adds to J + Q₁, and the
+        fraction of the velocity that friction takes.
+        """
+        mobility = 1 / (self.masses * self.friction)
+        relax = -np.expm1(-self.friction * self.step)
+        if self.overdamped:
+            pull, kick = mobility * self.step, np.sqrt(2 * self.temperature * mobility * self.step)
+        else:
+            pull, kick = mobility * relax, self._thermal_speed * np.sqrt(relax * (2 - relax))
+        return pull, kick, 2 * self.temperature * self.direction * pull / kick, relax
+
+    def start(self, walkers: int, rng: np.random.Generator) -> Array:
+        x = np.tile(self.positions, (walkers, 1))
+        return x if self.overdamped else np.hstack([x, rng.normal(0, self._thermal_speed, x.shape)])
+
+    def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
+        shape = len(streams), len(self.masses) * (1 if self.overdamped else 2)
+        if state.shape != shape:
+            raise ValueError(f"state must have shape {shape}, got {state.shape}")
+        pull, *rest = self._noise()
+        table = np.array([pull * self.drive * self.direction, pull, *rest], np.float32)
+        x = state[:, : len(self.masses)]
+        current = np.array(self.direction), self._drift * self.step * steps
+        _advance(state, streams, steps, totals, self._compiled.address, self.step, table, *current)
+        if np.isnan(x).any():
+            raise ValueError(
+                f"the trajectories of Langevin blew up: either step={self.step} is too large, or "
+                "they reached positions where force fails or is not finite"
+            )
+
+    def action(self, order: int) -> Array:
+        diffusion = float(np.sum(self._noise()[2] ** 2)) / self.step
+        return force_action(order, 0.5 / self.temperature, self._drift, diffusion)
+
+    def driven(self, change: float) -> Langevin:
+        other = copy.copy(self)  # which shares the compiled force
+        vars(other)["drive"] = validate.finite(
+            "drive", self.drive + validate.finite("change", change)
+        )
+        return other
+
+    def guide(self, tilt: Tilt) -> Guide:
+        return force_guide(self, tilt)
+
+
+@kernel
+def _advance(
+    state: Array,
+    streams: Streams,
+    steps: int,
+    totals: Array,
+    force: int,
+    h: float,
+    table: Array,
+    direction: Array,
+    drift: float,
+) -> None:
+    """The drive enters each step only as `push`, added to the kick: it is a shift of the noise."""
+    n = len(direction)
+    inertial = state.shape[1] > n
+    push, pull, kick, gain, relax = table[0], table[1], table[2], table[3], table[4]
+    x, began = np.empty((n, WIDTH)), np.empty((n, WIDTH))
+    v, f, later = scratch(n, np.float32), scratch(n, np.float32), scratch(n, np.float32)
+    xi, words, spare = scratch(2 * n, np.float32), scratch(4, np.uint32), scratch(1, np.float32)
+    for first in range(0, len(state), WIDTH):
+        count = min(WIDTH, len(state) - first)
+        for lane in range(WIDTH):
+            walker = first + min(lane, count - 1)
+            for i in range(n):
+                x[i, lane] = state[walker, i]
+                v[i, lane] = state[walker, n + i] if inertial else 0.0
+        rng = open_streams(streams, first, words)
+        for total in totals:
+            noise = splat(0)
+            for i in range(n):
+                for lane in range(WIDTH):
+                    began[i, lane] = x[i, lane]
+                increase(x, i, load(v, i) * (h / 2))
+            for step in range(steps):
+                if step % 2 == 0:
+                    for i in range(n):
+                        now, afterwards, rng = normals(rng)
+                        store(xi, i, now)
+                        store(xi, n + i, afterwards)
+                evaluate(force, x, f)
+                flight = h if step < steps - 1 else h / 2
+                for i in range(n):
+                    drawn = load(xi, step % 2 * n + i)
+                    noise += drawn * gain[i]
+                    change = load(f, i) * pull[i] + (drawn * kick[i] + push[i])
+                    if inertial:
+                        velocity = load(v, i) + (change - load(v, i) * relax[i])
+                        store(v, i, velocity)
+                        change = velocity * flight
+                    increase(x, i, change)
+                if not inertial:  # Heun's correction: average the forces at the two ends
+                    evaluate(force, x, later)
+                    for i in range(n):
+                        increase(x, i, (load(later, i) - load(f, i)) * pull[i] * 0.5)
+            store(spare, 0, noise)
+            for lane in range(count):
+                moved = 0.0
+                for i in range(n):
+                    moved += direction[i] * (x[i, lane] - began[i, lane])
+                total[first + lane, 0] += moved
+                total[first + lane, 1] += spare[0, lane] + drift - moved
+        for lane in range(count):
+            for i in range(n):
+                state[first + lane, i] = x[i, lane]
+                if inertial:
+                    state[first + lane, n + i] = v[i, lane]
+        close_streams(streams, first, words, rng)
