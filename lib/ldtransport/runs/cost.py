@@ -101,7 +101,7 @@ def estimate(tasks: Sequence[Task]) -> tuple[list[float], float]:
 
 
 def _options(given: dict[str, Any]) -> tuple[Any, ...]:
-    """The choices that change the cost of a step, such as an order, a window or a chain's length."""
+    """What changes the cost of a step, such as an order, a window or a chain's length."""
     model = getattr(given.get("model"), "__dict__", {})
     return (
         *(item for item in model.items() if isinstance(item[1], int | str)),

@@ -36,7 +36,7 @@ def render(chapter: Chapter, plan: Plan, folder: Folder) -> None:
                 kernel_name="python3",
                 cwd=chapter.path.parent,
                 request_save_on_cell_execute=False,
-                extra_arguments=["--IPKernelApp.log_level=ERROR"],
+                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
                 progress_bar=sys.stderr.isatty() and {"desc": "notebook", "leave": False},
             )
         except papermill.PapermillExecutionError as error:
