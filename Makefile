@@ -7,7 +7,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint $(PINS)
 ONE_THREAD = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(BIN)/python -m pytest -q -p no:cacheprovider
 
-.PHONY: book pdf lab test lint test-library test-notebooks test-wheel outputs pins clean
+.PHONY: book pdf lab test lint test-library test-notebooks test-wheel bench outputs pins clean
 
 # Execute every chapter and render the site, _build/html.
 book: $(VENV)/installed
@@ -41,6 +41,20 @@ test-notebooks: $(VENV)/installed-dev
 # Install the wheel elsewhere, build the book from it, and read that site in Chromium.
 test-wheel: $(VENV)/installed-dev
 	$(ONE_THREAD) $(PYTEST) -m wheel tests/delivery
+
+# Measure speed and accuracy for book/performance.md, on a quiet machine with a C compiler. Choose
+# parts as in PARTS="speed coverage"; PARTS="--smoke kernels" tries one and stores nothing.
+bench: $(VENV)/installed .venv-bench/installed .venv-particles/installed
+	$(BIN)/python ci/benchmarks $(PARTS)
+
+# The benchmark's peers, each in an environment of its own.
+.venv-bench/installed: $(PINS)
+.venv-particles/installed: ci/requirements-particles.txt
+.venv-bench/installed .venv-particles/installed: .venv-%/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint $(PINS) pip
+	$(@D)/bin/python -m pip install --quiet --constraint $< --group $*
+	@touch $@
 
 # Store the outputs that nbval compares, in every chapter or in CHAPTERS="theory ratchet".
 outputs: $(VENV)/installed
