@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pytest
 
 import ldtransport as ldt
@@ -51,3 +52,29 @@ def test_library_code_goes_by_name_and_is_listed_for_its_fingerprint():
     found = Description(partial(ldt.spectral.scgf, ldt.Ratchet(force=0.5), tilt=(1, 2)))
     assert found.text.startswith("scgf(Ratchet(") and "force=0.5" in found.text
     assert {"ldtransport.spectral", "ldtransport.models.ratchet"} <= found.modules
+
+
+def spring(x):
+    return np.array([x[1] - x[0], x[0] - x[1]])
+
+
+FORWARD = np.roll(np.eye(3), 1, axis=1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ldt.Ratchet(potential=lambda x: np.cos(x)),
+        lambda: ldt.FPUTChain(),
+        lambda: ldt.Langevin(spring, masses=[1, 3], direction=[1, 0], step=0.05),
+        lambda: ldt.JumpNetwork(rates=FORWARD + FORWARD.T, sensitivity=FORWARD),
+    ],
+    ids=["ratchet", "chain", "langevin", "network"],
+)
+def test_a_model_is_the_same_after_use_and_after_being_sent_to_a_worker(make):
+    cloudpickle = pytest.importorskip("cloudpickle")
+    call = partial(ldt.mean_current, make(), walkers=64, duration=1e4)
+    before, result = Description(call).text, call(seed=1)
+    sent = cloudpickle.loads(cloudpickle.dumps(call))
+    assert Description(call).text == before
+    assert sent(seed=1) == result
