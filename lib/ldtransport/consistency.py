@@ -23,8 +23,8 @@ _SLACK = 0.03  # for time reversal, which a finite step breaks slightly
 _CAUSES = {
     "weight": "exp βU is not a ratio of path probabilities: a term of the action is missing, or "
     "has the wrong size or sign.",
-    "reweighting": "Reweighting does not reproduce the driven runs: action() and driven() "
-    "describe different drives, or J changes its definition with the drive.",
+    "reweighting": "Reweighting does not reproduce the driven runs: a sign is wrong, action() "
+    "and driven() describe different drives, or J changes its definition with the drive.",
     "reversal": "The model says that it is reversible, but J is not odd or Q₁ not even under time "
     "reversal: the action is split wrongly, or the model is not in equilibrium.",
 }
@@ -146,6 +146,11 @@ def check_action(
     totals = np.stack(runs, axis=1)  # (legs, rounds, walkers, observables)
     terms = totals @ action[:, :-1].T + times[:, None, None, None] * action[:, -1]
 
+    if not terms[-1, ..., 0].std() > 1e-9 * np.abs(action[0, 0] * totals[-1, ..., 0]).max():
+        raise ValueError(
+            f"J + Q₁ of {type(model).__name__} does not fluctuate, though it should be the noise: "
+            "check what advance() adds to totals, or pass a longer duration"
+        )
     if change is None:
         change = _default_change(model, terms[-1])
     elif objection := _objection(terms[-1], change, 2.5 * _SPREAD):
@@ -215,11 +220,6 @@ def _objection(terms: Array, change: float, spread: float) -> str | None:
 
 
 def _default_change(model: Model, terms: Array) -> float:
-    if not terms[..., 0].std() > 0:
-        raise ValueError(
-            f"J + Q₁ of {type(model).__name__} does not fluctuate, though it should be the noise: "
-            "check what advance() adds to totals, or pass a longer duration"
-        )
     change = _SPREAD / terms[..., 0].std()
     for _ in range(60):
         change = float(f"{change:.2g}")

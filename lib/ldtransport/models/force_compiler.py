@@ -134,7 +134,7 @@ class CompiledForce:
         scale = np.abs(np.where(usable, expected, 0)).max(axis=(1, 2), keepdims=True)
         # Forces often cancel close to the start, where the typical one is a fairer yardstick.
         allowed = _TOLERANCE * np.maximum(scale, np.median(scale)) + 1e-37
-        return bool((np.abs(found - expected) <= allowed)[usable[..., 0]].all())
+        return bool((np.abs(found - expected) <= allowed).all(where=usable))
 
     def _compile(self) -> None:
         program = self.program
@@ -157,10 +157,10 @@ def _summary(error: Exception) -> str:
 
 @lru_cache(maxsize=64)
 def _vectorised(program: Program) -> Any:
-    @intrinsic
-    def run(typing: Any, x: Any, f: Any) -> Any:
+    def typer(typing: Any, x: Any, f: Any) -> Any:
         return _SIGNATURE, lambda context, builder, _, args: _emit(program, context, builder, *args)
 
+    run: Any = intrinsic(typer)
     return numba.cfunc(_SIGNATURE, error_model="numpy")(lambda x, f: run(x, f))
 
 
@@ -232,7 +232,7 @@ def _apply(context: Any, builder: Any, name: str, given: list[Any]) -> Any:
 
 
 def _lane_by_lane(function: Force, size: int) -> Any:
-    one = numba.njit(error_model="numpy", boundscheck=True, no_cpython_wrapper=True)(function)
+    one: Any = numba.njit(error_model="numpy", boundscheck=True)(function)
     one.compile((types.float64[::1],))
 
     def block(positions: Any, forces: Any) -> None:

@@ -1,0 +1,11 @@
+full:
+  motor_duration: 10000.0
+  duration: 100000.0
+  driven_duration: 20000.0
+
+# The paper has no counterpart of these models; this is `full` with a tenth of the step.
+paper:
+  step: 0.01
+  motor_duration: 10000.0
+  duration: 100000.0
+  driven_duration: 20000.0
