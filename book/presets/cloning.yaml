@@ -1,6 +1,6 @@
 full:
   duration: 4000.0
-  population_duration: 10000.0
+  population_duration: 8000.0
   replicas: 6
   steps: [0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002]
 
