@@ -37,6 +37,7 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     autodoc_preserve_defaults: true
+    autodoc_inherit_docstrings: false  # Model states the contract once
     default_role: literal
     napoleon_google_docstring: false
     napoleon_use_ivar: true
@@ -46,6 +47,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_show_search_summary: false  # a page opened from file:// may not fetch the others
+    exercise_style: solution_follow_exercise
     myst_heading_anchors: 3
     nb_merge_streams: true
     nb_render_markdown_format: myst  # for the tables that cells display

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from pathlib import Path
 from urllib.parse import unquote, urljoin, urlsplit
 from urllib.request import url2pathname
 
@@ -12,8 +13,8 @@ from playwright.sync_api import expect
 pytestmark = pytest.mark.wheel
 
 SCREENS = {"desktop": {"width": 1440, "height": 900}, "phone": {"width": 360, "height": 740}}
-PATIENCE = 120_000  # milliseconds; the other tests share the machine
-expect.set_options(timeout=PATIENCE / 4)
+PATIENCE = 60_000  # milliseconds; the other tests share the machine
+expect.set_options(timeout=PATIENCE / 2)
 
 UNFOLD = """() => {
     document.querySelectorAll('details').forEach(details => details.open = true);
@@ -58,22 +59,20 @@ def pages_with(site, selector):
 
 @pytest.fixture(params=SCREENS)
 def page(browser, request):
-    """A tab which fails its test on a remote or failed request, or an error in a script."""
+    """A tab which fails its test on a remote request, a missing file, or an error in a script."""
     phone = request.param == "phone"
     tab = browser.new_page(viewport=SCREENS[request.param], has_touch=phone, offline=True)
     tab.set_default_timeout(PATIENCE)
     trouble = []
 
     def requested(sent):
-        if urlsplit(sent.url).scheme not in ("file", "data", "blob"):
+        url = urlsplit(sent.url)
+        if url.scheme not in ("file", "data", "blob"):
             trouble.append(f"remote request: {sent.url}")
-
-    def failed(sent):
-        if "ERR_ABORTED" not in sent.failure:  # which only means that we left the page
-            trouble.append(f"{sent.failure}: {sent.url}")
+        elif url.scheme == "file" and not Path(url2pathname(url.path)).is_file():
+            trouble.append(f"missing file: {sent.url}")
 
     tab.on("request", requested)
-    tab.on("requestfailed", failed)
     tab.on("pageerror", lambda error: trouble.append(f"{tab.url}: {error}"))
     yield tab
     tab.close()
@@ -92,7 +91,7 @@ def test_every_link_and_reference_leads_somewhere(site):
             url = urlsplit(urljoin(path.as_uri(), link["href"]))
             if url.scheme != "file":
                 continue
-            target, anchor = site / url2pathname(url.path), unquote(url.fragment)
+            target, anchor = Path(url2pathname(url.path)), unquote(url.fragment)
             if not target.is_file() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{path.name}: {link['href']}")
     assert not broken
@@ -129,11 +128,11 @@ def test_the_sidebar_leads_to_a_chapter(site, page):
     link = page.locator(".bd-sidebar-primary .toctree-l1 > a:not(.current)").nth(1)
     button = page.locator(".primary-toggle:visible")
     if page.viewport_size == SCREENS["desktop"]:
-        expect(link).to_be_in_viewport()
+        expect(link).to_be_in_viewport(ratio=0.5)
         button.click()
-    expect(link).not_to_be_in_viewport()
+    expect(link).not_to_be_in_viewport(ratio=0.5)
     button.click()
-    expect(link).to_be_in_viewport()
+    expect(link).to_be_in_viewport(ratio=0.5)
     target = link.get_attribute("href")
     link.click()
     page.wait_for_url(f"**/book/{target}")
@@ -141,7 +140,7 @@ def test_the_sidebar_leads_to_a_chapter(site, page):
 
 def test_search_finds_a_chapter(site, page):
     visit(page, site / "book/intro.html")
-    page.locator(".bd-header-article .search-button__button").click()
+    page.locator(".search-button__button:visible").last.click()
     page.locator("input[name=q]:visible").fill("curvature")
     page.keyboard.press("Enter")
     page.locator("ul.search a").first.click()

@@ -1,7 +1,8 @@
-"""The Sphinx extension that fits the chapters to paper."""
+"""The Sphinx extension that fits the chapters to paper and to the screen."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from docutils import nodes
@@ -47,9 +48,35 @@ class FitToPaper(SphinxPostTransform):
         root.insert(root.index(parts[-1]), _latex(r"\appendix"))
 
 
+class KeepPunctuation(SphinxPostTransform):
+    """Stop a browser from breaking a line between a formula and the comma after it."""
+
+    default_priority = 700
+    formats = ("html",)
+
+    def run(self, **kwargs: Any) -> None:
+        for formula in list(self.document.findall(nodes.math)):
+            parent = formula.parent
+            index = parent.index(formula)
+            after = parent[index + 1 : index + 2]
+            if after and isinstance(after[0], nodes.Text):
+                if marks := re.match(r"[,.;:?)]+", text := after[0].astext()):
+                    pair = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["unbroken"])
+                    parent[index : index + 2] = [pair, nodes.Text(text[marks.end() :])]
+
+
+def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """jupyter-book adds Thebe's scripts though it is off, and twice, which is an error."""
+    context["script_files"][:] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename} {script.attributes}".lower()
+    ]
+
+
 def _columns(table: nodes.table) -> str:
     """Short columns keep their width, and long ones wrap in what is left of the line."""
-    rows = [[len(entry.astext()) for entry in row] for row in table.findall(nodes.row)]
+    rows = [[_width(entry) for entry in row] for row in table.findall(nodes.row)]
     widths = [max(column) for column in zip(*rows, strict=False)]
     long = sum(width for width in widths if width > _SHORT)
     room = min(long, _LINE - 3 * len(widths) - sum(widths) + long)
@@ -60,10 +87,18 @@ def _columns(table: nodes.table) -> str:
     )
 
 
+def _width(entry: nodes.Element) -> int:
+    """Roughly, in characters: a formula is about a third as long as its source."""
+    maths = sum(len(formula.astext()) for formula in entry.findall(nodes.math))
+    return len(entry.astext()) - 2 * maths // 3
+
+
 def _latex(text: str) -> nodes.raw:
     return nodes.raw("", f"\n{text}\n", format="latex")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_post_transform(FitToPaper)
+    app.add_post_transform(KeepPunctuation)
+    app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True}
