@@ -10,11 +10,18 @@ TILTS = [(a, b) for a in (0, 0.1, 0.2) for b in (-0.2, -0.1, 0, 0.1, 0.2)]
 PSI = {tilt: ldt.Estimate(ldt.spectral.scgf(RING, tilt), 1e-7) for tilt in TILTS}
 
 
-def test_extrapolation_shrinks_the_error_of_a_finite_tilt_and_bounds_it():
+def test_extrapolation_raises_the_order_of_the_tilt_error_and_bounds_it():
     exact = ldt.spectral.cumulants(RING, 3)[2, 1]
-    crude, fine = (ldt.fit_cumulants(RING, PSI, 3, degree)[2, 1] for degree in (3, 5))
-    assert abs(fine.value - exact) < 0.1 * abs(crude.value - exact)
-    assert abs(fine.value - exact) < fine.systematic
+    halved = {
+        (a / 2, b / 2): ldt.Estimate(ldt.spectral.scgf(RING, (a / 2, b / 2)), 1e-7)
+        for a, b in TILTS
+    }
+    for degree, power in [(3, 2), (5, 4)]:
+        wide, narrow = (ldt.fit_cumulants(RING, psi, 3, degree)[2, 1] for psi in (PSI, halved))
+        assert np.log2((wide.value - exact) / (narrow.value - exact)) == pytest.approx(
+            power, abs=0.5
+        )
+    assert abs(wide.value - exact) < wide.systematic
 
 
 def test_the_errors_are_those_of_refitting_noisy_data():
