@@ -26,6 +26,7 @@ __all__ = [
     "agree",
     "band",
     "errorbar",
+    "fit",
     "running_time",
     "say",
     "setup",
@@ -124,6 +125,26 @@ def agree(a: Estimate | float, b: Estimate | float, sigmas: float = 4, slack: fl
             f"{_text(a)} and {_text(b)} differ by {abs(gap.value):.3g}; "
             f"at most {allowed:.3g} is allowed ({sigmas:g} σ + {slack:.3g})"
         )
+
+
+def fit(x: ArrayLike, estimates: Iterable[Estimate], powers: Iterable[int]) -> dict[int, Estimate]:
+    """The coefficient of each of some powers of x, by weighted least squares.
+
+    Examples
+    --------
+    >>> print(fit([-1, 1], [Estimate(-1.0, 0.3), Estimate(3.0, 0.4)], powers=[1, 2])[1])
+    2.00 ± 0.25
+    """
+    estimates, powers = list(estimates), list(powers)
+    errors = _columns(estimates)[1]
+    weights = 1 / np.maximum(errors, 1e-3 * errors.max() or 1.0)  # some values may be exact
+    design = np.power.outer(np.asarray(x, dtype=float), powers) * weights[:, None]
+    scale = np.linalg.norm(design, axis=0)
+    solution = np.linalg.pinv(design / scale) * weights / scale[:, None]
+    return {
+        power: sum((y * w for w, y in zip(row, estimates, strict=True)), Estimate(0.0))
+        for power, row in zip(powers, solution, strict=True)
+    }
 
 
 def errorbar(
