@@ -220,8 +220,10 @@ def _estimate(ensemble: Ensemble, interval: float, skipped: int, total: int) -> 
         "population_bias": float(population_bias),
         "time_bias": float(abs(tally["settling"] - rate * interval * (skipped // 2)) / time),
     }
-    fewest = min(diagnostics["recent_ancestors"] / 10, diagnostics["smallest_ess"] / 3)
-    if fewest < 1 and population_bias * time > 1e-6:  # equal weights need no population
+    # A single walker with much of the weight makes ln Z too skewed for the correction to hold.
+    skewed = diagnostics["smallest_ess"] < np.clip(ensemble.walkers / 10, 3, 10)
+    collapsed = skewed or diagnostics["recent_ancestors"] < 10
+    if collapsed and population_bias * time > 1e-6:  # equal weights need no population
         batches.warn(
             f"the population collapsed: of {ensemble.walkers} walkers the effective sample size "
             f"fell to {diagnostics['smallest_ess']:.1f}, and "

@@ -67,7 +67,7 @@ def fit_cumulants(
 
 def _fit(points: dict[Tilt, Estimate], degree: int, even: bool) -> dict[Index, Estimate]:
     axis = {tilt: value for tilt, value in points.items() if tilt[0] == 0}
-    mixed = [(i, j) for i, j in indices(degree) if i and not (even and i % 2)]
+    mixed: list[Index] = [(i, j) for i, j in indices(degree) if i and not (even and i % 2)]
     free = sorted({lam_q for _, lam_q in points} - {0.0})
     return _solve(axis, [(0, j) for j in range(1, degree + 1)], []) | _solve(points, mixed, free)
 

@@ -50,7 +50,7 @@ class Model(ABC):
 
     @property
     def memory(self) -> float:
-        """The lag beyond which J and Q₁ are uncorrelated in practice: the default window."""
+        """The lag beyond which J and Q₁ are uncorrelated in practice, and the default window."""
         return 12 * self.relaxation_time
 
     @abstractmethod

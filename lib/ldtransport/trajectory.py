@@ -59,4 +59,4 @@ def trajectories(
 
     with ensemble.threads() as each:
         each(record)
-    return Trajectories(np.arange(count) * steps * model.step, states, totals)
+    return Trajectories(np.linspace(0, (count - 1) * steps * model.step, count), states, totals)

@@ -19,7 +19,7 @@ MOST_MODES = 400  # of a basis
 
 
 def grid(points: int) -> Array:
-    return np.arange(points) * (2 * np.pi / points)
+    return np.linspace(0, 2 * np.pi, points, endpoint=False)
 
 
 def harmonics(samples: Array) -> Harmonics:

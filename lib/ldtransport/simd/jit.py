@@ -12,7 +12,8 @@ from ..fingerprint import fingerprint
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that disappears into the kernels that call it."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(error_model="numpy", **options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

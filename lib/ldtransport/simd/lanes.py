@@ -11,15 +11,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 32
 """Walkers in a block: several hardware vectors, whose independent work hides each one's latency."""
 
 Vector = Any
 """Annotates a vector, which exists only inside compiled code."""
+
+intrinsic: Any = extending.intrinsic  # callers omit the first argument, which misleads mypy
 
 _FLOATS, _WORDS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 
