@@ -20,12 +20,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ..model import Array
 from ..simd import elementary, functions
 from ..simd.doubles import DOUBLES, row_pointer
-from ..simd.lanes import WIDTH, floats
+from ..simd.lanes import WIDTH, floats, intrinsic
 from .force_trace import Program, operands, trace
 
 Force = Callable[[Array], Any]
@@ -157,10 +156,10 @@ def _summary(error: Exception) -> str:
 
 @lru_cache(maxsize=64)
 def _vectorised(program: Program) -> Any:
-    def typer(typing: Any, x: Any, f: Any) -> Any:
+    @intrinsic
+    def run(typing: Any, x: Any, f: Any) -> Any:
         return _SIGNATURE, lambda context, builder, _, args: _emit(program, context, builder, *args)
 
-    run: Any = intrinsic(typer)
     return numba.cfunc(_SIGNATURE, error_model="numpy")(lambda x, f: run(x, f))
 
 

@@ -55,7 +55,8 @@ class Langevin(Model):
         As in `Model`. The default is only a guess: 100 steps, or 1/γ if that is longer.
     conservative : bool
         True promises that the undriven system is in equilibrium: f is minus the gradient of a
-        potential that is periodic or confining. The estimators then use time reversal.
+        potential that is periodic or confining. The estimators then use time reversal, which the
+        integrators obey to second order in the step.
 
     Attributes
     ----------

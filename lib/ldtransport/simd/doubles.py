@@ -6,9 +6,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .lanes import WIDTH
+from .lanes import WIDTH, intrinsic
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
