@@ -26,9 +26,9 @@ def warn(message: str) -> None:
     warnings.warn(message, SamplingWarning, stacklevel=level)
 
 
-def batches_per_walker(ensemble: Ensemble) -> int:
+def batches_per_walker(ensemble: Ensemble, shortest: float = 0.0) -> int:
     """Walkers are independent. When they are few, long stretches of each must serve as well."""
-    possible = int(ensemble.duration / (5 * ensemble.model.memory))
+    possible = int(ensemble.duration / max(5 * ensemble.model.memory, shortest))
     batches = max(1, min(math.ceil(_WANTED / ensemble.walkers), possible))
     too_few = batches * ensemble.walkers < FEWEST
     if too_few or ensemble.duration < 2 * ensemble.model.memory:

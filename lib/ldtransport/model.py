@@ -119,8 +119,8 @@ def weighted(model: Model, weights: Array, rate: float = 0.0) -> Guide:
     def guide(state: Array, streams: Streams, steps: int) -> Array:
         totals = propagate(model, state, streams, steps)[0]
         log_weights = np.full(len(state), rate * steps * model.step)
-        for column, weight in enumerate(weights):  # not BLAS: its bits depend on the row count
-            log_weights += weight * totals[:, column]
+        for column in np.flatnonzero(weights):  # not BLAS: its bits depend on the row count
+            log_weights += weights[column] * totals[:, column]
         return log_weights
 
     return guide

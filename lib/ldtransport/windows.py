@@ -184,7 +184,7 @@ def _sample(
     pieces = math.ceil(slab / (model.step * LONGEST_SLAB))
     steps = ensemble.steps(slab / pieces)
     slab = pieces * steps * model.step
-    count = batches.batches_per_walker(ensemble)
+    count = batches.batches_per_walker(ensemble, shortest=slab)
     samples = max(count, round(ensemble.duration / slab))
 
     formulas = {index: [_formula(model, index, n, method) for n in _SLABS] for index in wanted}
@@ -226,7 +226,9 @@ def _jackknife(full: Array, shorter: Array) -> list[Estimate]:
     values, left_out = full[:, 0], full[:, 1:]
     shifts = full - shorter
     noise = shifts[:, 1:].std(axis=1) * math.sqrt(count - 1)
-    if count >= batches.FEWEST and np.any(np.abs(shifts[:, 0]) > batches.ALARM * noise):
+    # A shift must be real, and also large enough to matter beside the statistical error.
+    tolerated = np.maximum(batches.ALARM * noise, 2 * left_out.std(axis=1) * math.sqrt(count - 1))
+    if count >= batches.FEWEST and np.any(np.abs(shifts[:, 0]) > tolerated):
         batches.warn(
             "the window is too short for the correlation time: the result still changes with "
             "it. Pass a longer window"
