@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..model import Array, Streams
 from ..simd.blocks import add_to, close_streams, gather, open_streams, scatter, scratch
 from ..simd.functions import cos_turns, nearest, sin_turns
-from ..simd.generator import normals
+from ..simd.generator import fill_normals
 from ..simd.jit import inline, kernel
 from ..simd.lanes import WIDTH, Vector, load, splat, store
 from .ring import Harmonics, truncated
@@ -86,10 +86,7 @@ def advance(
                 add_to(total[:, 2], first, -1.0, _evaluate(boundary, x), spare)
             for done in range(0, steps, BATCH):
                 batch = min(BATCH, steps - done)
-                for row in range(0, batch, 2):
-                    one, other, rng = normals(rng)
-                    store(drawn, row, one)
-                    store(drawn, row + 1, other)
+                rng = fill_normals(rng, drawn, batch)
                 turns, noise, ratio, began = splat(0), splat(0), splat(0), x
                 for row in range(batch):
                     xi = load(drawn, row)

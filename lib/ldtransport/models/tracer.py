@@ -11,9 +11,11 @@ from .. import validate
 from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
 from ..simd.blocks import add_to, close_streams, gather, open_streams, scatter, scratch
 from ..simd.functions import nearest, sin_turns
-from ..simd.generator import normals
+from ..simd.generator import fill_normals
 from ..simd.jit import kernel
 from ..simd.lanes import WIDTH, load, splat, store
+
+_AHEAD = 32  # steps whose noise is drawn at a time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,7 @@ def _advance(
 ) -> None:
     """Along the diagonals p = x + y and q = x - y the flow is (sin 2πq, sin 2πp): two sines."""
     rows, words, spare = scratch(4, np.float32), scratch(4, np.uint32), scratch(1, np.float32)
+    xi = scratch(2 * _AHEAD, np.float32)
     kick, gain, pull = kick * math.sqrt(2), gain / math.sqrt(2), relax * drift
     for first in range(0, len(state), WIDTH):
         count = gather(state, first, rows)
@@ -113,15 +116,18 @@ def _advance(
         for total in totals:
             # Whole turns are counted apart, so that p and q stay small and keep their digits.
             turns, noise, began = splat(0), splat(0), p + q + (vp + vq) * (h / 2)
-            for _ in range(steps):
-                xi_p, xi_q, rng = normals(rng)
-                p, q = p + vp * h, q + vq * h
-                whole_p, whole_q = nearest(p), nearest(q)
-                p, q = p - whole_p, q - whole_q
-                vp += (sin_turns(q) - vp) * relax + (xi_p * kick + pull)
-                vq += (sin_turns(p) - vq) * relax + (xi_q * kick + pull)
-                turns += whole_p + whole_q
-                noise += xi_p + xi_q
+            for done in range(0, steps, _AHEAD):
+                ahead = min(_AHEAD, steps - done)
+                rng = fill_normals(rng, xi, 2 * ahead)
+                for k in range(ahead):
+                    xi_p, xi_q = load(xi, 2 * k), load(xi, 2 * k + 1)
+                    p, q = p + vp * h, q + vq * h
+                    whole_p, whole_q = nearest(p), nearest(q)
+                    p, q = p - whole_p, q - whole_q
+                    vp += (sin_turns(q) - vp) * relax + (xi_p * kick + pull)
+                    vq += (sin_turns(p) - vq) * relax + (xi_q * kick + pull)
+                    turns += whole_p + whole_q
+                    noise += xi_p + xi_q
             moved = turns + (p + q + (vp + vq) * (h / 2) - began)
             add_to(total[:, 0], first, 0.5, moved, spare)
             add_to(total[:, 1], first, gain, noise, spare)

@@ -11,7 +11,7 @@ from typing import Any
 
 from .functions import cos_turns, log, sin_turns
 from .jit import inline
-from .lanes import Vector, absolute, from_signed, sqrt
+from .lanes import Vector, absolute, bits, from_bits, from_signed, load, sqrt, store
 
 Generator = Any
 
@@ -32,10 +32,21 @@ def uniform(rng: Generator) -> tuple[Vector, Generator]:
 
 
 @inline
+def _energy(drawn: Vector) -> Vector:
+    return absolute(log(from_signed(drawn >> 1) * 2.0**-31 + 2.0**-32))
+
+
+@inline
+def _on_circle(radius: Vector, drawn: Vector) -> tuple[Vector, Vector]:
+    angle = from_signed(drawn) * 2.0**-32
+    return radius * cos_turns(angle), radius * sin_turns(angle)
+
+
+@inline
 def exponential(rng: Generator) -> tuple[Vector, Generator]:
     """Exponential with mean 1. The largest value is 32 ln 2."""
     drawn, rng = word(rng)
-    return absolute(log(from_signed(drawn >> 1) * 2.0**-31 + 2.0**-32)), rng
+    return _energy(drawn), rng
 
 
 @inline
@@ -43,5 +54,24 @@ def normals(rng: Generator) -> tuple[Vector, Vector, Generator]:
     """Two independent standard normals, by Box and Muller's method. The largest is 6.66."""
     energy, rng = exponential(rng)
     drawn, rng = word(rng)
-    radius, angle = sqrt(energy + energy), from_signed(drawn) * 2.0**-32
-    return radius * cos_turns(angle), radius * sin_turns(angle), rng
+    first, second = _on_circle(sqrt(energy + energy), drawn)
+    return first, second, rng
+
+
+@inline
+def fill_normals(rng: Generator, rows: Any, count: int) -> Generator:
+    """What repeated calls of `normals` give, in the first `count` rows (rounded up to even).
+
+    It is faster, because each of its three passes fits in the processor's registers.
+    """
+    for row in range(count + count % 2):
+        drawn, rng = word(rng)
+        store(rows, row, from_bits(drawn))
+    for row in range(0, count, 2):
+        energy = _energy(bits(load(rows, row)))
+        store(rows, row, sqrt(energy + energy))
+    for row in range(0, count, 2):
+        first, second = _on_circle(load(rows, row), bits(load(rows, row + 1)))
+        store(rows, row, first)
+        store(rows, row + 1, second)
+    return rng
