@@ -4,6 +4,7 @@ full:
   figure_duration: 25_000
   wide_duration: 60_000
   main_duration: 1_200_000
+  long_duration: 400_000
   other_duration: 150_000
   driven_duration: 50_000
   step_duration: 30_000
@@ -22,6 +23,7 @@ paper:
   figure_duration: 200_000
   wide_duration: 60_000
   main_duration: 200_000
+  long_duration: 200_000
   other_duration: 200_000
   driven_duration: 200_000
   step_duration: 20_000

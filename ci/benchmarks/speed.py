@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
+import numpy as np
 from peer import CHAIN, INTERVAL, MODELS, TILT, Peer, in_c, in_python
 from report import Options, Result, table, verdict
 from timing import best, seconds
 
 import ldtransport as ldt
+from ldtransport.model import propagate
 
 WALKERS = 1024
 TARGETS = {"chain": 10, "tracer": 15, "ratchet": 10}
@@ -148,22 +151,35 @@ def threads(options: Options) -> Result:
         numba.set_num_threads(count)
         return seconds(call, time.perf_counter)
 
+    def unshared(count: int) -> float:
+        """The machine's own limit: threads that run the chain's kernel and never meet."""
+        state, streams = (
+            chain.start(WALKERS, np.random.default_rng(1)),
+            ldt.random.streams(WALKERS, 1),
+        )
+        jobs = [partial(propagate, chain, state.copy(), streams.copy(), 4000, 8) for _ in range(2)]
+        with ThreadPoolExecutor(count) as pool:
+            return seconds(lambda: list(pool.map(lambda job: job(), jobs)), time.perf_counter)
+
     chain, run = ldt.FPUTChain(), {"walkers": 2 * WALKERS, "seed": 1, "burn_in": 0}
     calls = {
-        f"`mean_current`, {name}": partial(ldt.mean_current, model, duration=12_000 * model.step)
+        f"`mean_current`, {name}": partial(ldt.mean_current, model, duration=32_000 * model.step)
         for name, model in MODELS.items()
     }
-    calls["`scgf`, chain"] = partial(ldt.scgf, chain, (20, 10), duration=1000)
-    calls["`response`, chain"] = partial(ldt.response, chain, 2, duration=500)
+    calls["`scgf`, chain"] = partial(ldt.scgf, chain, (20, 10), duration=1600)
+    calls["`response`, chain"] = partial(ldt.response, chain, 2, duration=1200)
     times = best(
         {
             (name, n): partial(wall, partial(call, **run), n)
             for name, call in calls.items()
             for n in (2, 1)
-        },
+        }
+        | {("machine", n): partial(unshared, n) for n in (2, 1)},
         rounds=options.size(5, least=2),
     )
     numba.set_num_threads(1)
     gains = {name: times[name, 1] / times[name, 2] for name in calls}
     rows = [[name, f"{gain:.2f}", "1.8", verdict(gain >= 1.8)] for name, gain in gains.items()]
+    limit = times["machine", 1] / times["machine", 2]
+    rows.append(["the machine: two kernels that share nothing", f"{limit:.2f}", "", ""])
     return Result([table([f"Call ({run['walkers']} walkers)", "Speed-up", "Target", "Met"], rows)])

@@ -125,7 +125,7 @@ def _clone(
     def move(tile: slice) -> None:
         log_weights[tile] += guide(state[tile], streams[tile], steps)
 
-    with ensemble.threads() as each:
+    with ensemble.threads(steps) as each:
         for chunk in resumable(arrays, math.ceil((skipped + total) / length)):
             tally = dict(zip(_TALLY, arrays["tally"].tolist(), strict=True))
             numbers = range(chunk * length - skipped, min((chunk + 1) * length - skipped, total))

@@ -17,8 +17,8 @@ from .monitor import Arrays, resumable
 from .simd.lanes import WIDTH
 
 LONGEST_SLAB = 4096  # steps: single-precision sums stay accurate, and checkpoints stay frequent
-_CHUNK = 2e7  # walker-steps between two chances to interrupt or to save a run
-_TILE = 1024  # walkers in one call of a kernel, which bounds the temporary arrays
+_CHUNK = 5e7  # walker-steps between two chances to interrupt or to save a run
+_TILE = 1e6  # walker-steps in one call of a kernel: enough to hide the cost of the call
 
 
 class Ensemble:
@@ -75,11 +75,16 @@ class Ensemble:
         return max(1, min(256, int(_CHUNK / (self.walkers * steps))))
 
     @contextmanager
-    def threads(self) -> Iterator[Callable[[Callable[[slice], None]], None]]:
-        """Gives a function that calls its argument on every slice of the walkers, in parallel."""
+    def threads(self, steps: int) -> Iterator[Callable[[Callable[[slice], None]], None]]:
+        """Gives a function that calls its argument on every slice of the walkers, in parallel.
+
+        A call should take each walker through about `steps` steps. Threads take slices as they
+        become free, so a slow core holds nobody up.
+        """
         blocks = math.ceil(self.walkers / WIDTH)
         threads = min(numba.get_num_threads(), blocks)
-        rounds = math.ceil(self.walkers / (_TILE * threads))
+        widest = min(1024, max(256, _TILE / steps))  # which bounds the temporary arrays too
+        rounds = math.ceil(self.walkers / (widest * threads))
         size = WIDTH * math.ceil(blocks / (threads * rounds))
         tiles = [slice(first, first + size) for first in range(0, self.walkers, size)]
 
@@ -113,7 +118,7 @@ class Ensemble:
             if first + count > 0:
                 consume(tile, max(first, 0), totals[max(-first, 0) :])
 
-        with self.threads() as each:
+        with self.threads(steps * length) as each:
             for chunk in resumable(self.arrays, math.ceil((skipped + slabs) / length)):
                 first = chunk * length - skipped
                 each(work)

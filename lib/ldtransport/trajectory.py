@@ -57,6 +57,6 @@ def trajectories(
             gained = propagate(model, state[tile], streams[tile], steps)[0, :, : model.observables]
             states[i, tile], totals[i, tile] = state[tile], totals[i - 1, tile] + gained
 
-    with ensemble.threads() as each:
+    with ensemble.threads(steps) as each:
         each(record)
     return Trajectories(np.linspace(0, (count - 1) * steps * model.step, count), states, totals)

@@ -93,7 +93,7 @@ def _quadratic(rows: Rows, form: Rows, out: Rows) -> None:
     for i in range(len(rows)):
         inner = splat(0)
         for j in range(i + 1):
-            inner += load(rows, j) * form[i, j]
+            inner += load(rows, j) * form[np.uint64(i), np.uint64(j)]
         total += inner * load(rows, i)
     store(out, 0, total)
 

@@ -31,8 +31,9 @@ def gather(state: Rows, first: int, rows: Rows) -> int:
     """Copy the block's variables into `rows`, one each; return how many walkers it has."""
     count = min(WIDTH, len(state) - first)
     for lane in range(WIDTH):
+        walker = np.uint64(first + min(lane, count - 1))  # unsigned indices skip a test of sign
         for variable in range(state.shape[1]):
-            rows[variable, lane] = state[first + min(lane, count - 1), variable]
+            rows[np.uint64(variable), lane] = state[walker, np.uint64(variable)]
     return count
 
 
@@ -40,8 +41,9 @@ def gather(state: Rows, first: int, rows: Rows) -> int:
 def scatter(state: Rows, first: int, rows: Rows) -> None:
     """The inverse of `gather`."""
     for lane in range(min(WIDTH, len(state) - first)):
+        walker = np.uint64(first + lane)
         for variable in range(state.shape[1]):
-            state[first + lane, variable] = rows[variable, lane]
+            state[walker, np.uint64(variable)] = rows[np.uint64(variable), np.uint64(lane)]
 
 
 @inline
