@@ -185,7 +185,7 @@ def _paths(
             gained = propagate(model, state[tile], streams[tile], steps)
             total[tile] = gained[0, :, : model.observables]
 
-    with ensemble.threads(steps) as each:
+    with ensemble.threads(max(legs)) as each:
         each(move)
     return totals.cumsum(axis=0)
 
