@@ -61,6 +61,11 @@ def test_no_tilt_gives_zero():
     assert ldt.scgf(RING, (0, 0), walkers=3, duration=1e3, seed=1, guided=False) == ldt.Estimate(0)
 
 
+def test_overflowing_weights_are_an_error():
+    with pytest.raises(ValueError, match="tilt is too large"):
+        ldt.scgf(ldt.Tracer(), (1e200, 0), walkers=32, duration=1e4, seed=1)
+
+
 def test_a_collapse_warns():
     with pytest.warns(ldt.SamplingWarning, match="collapsed"):
         ldt.scgf(RING, (4, 0), walkers=16, duration=400, seed=1, guided=False)

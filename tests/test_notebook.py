@@ -32,7 +32,9 @@ def shown(monkeypatch):
 )
 def test_say_formats_for_the_prose_and_for_jupyter(shown, value, spec, text):
     nb.say("x", value, spec)
-    assert shown == [{"application/papermill.record/text/plain": text, "text/plain": f"x = {text}"}]
+    assert shown == [
+        {"application/papermill.record/text/plain": repr(text), "text/plain": f"x = {text}"}
+    ]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ full:
   other_duration: 150_000
   driven_duration: 50_000
   step_duration: 30_000
+  fine_duration: 40_000
   steps: [0.2, 0.1, 0.05, 0.02, 0.005]
 
 # Gao and Limmer's step, times, tilts and replicas, with plain cloning every 200 time units.
@@ -27,3 +28,5 @@ paper:
   other_duration: 200_000
   driven_duration: 200_000
   step_duration: 20_000
+  fine_step: 0.005
+  fine_duration: 200_000

@@ -107,9 +107,16 @@ def _interval(ensemble: Ensemble, guide: Guide) -> float:
     state = ensemble.state[np.arange(128) % ensemble.walkers]
     streams = random.streams(len(state), ensemble.rng)
     trial = min(ensemble.steps(model.relaxation_time), model.stride * LONGEST_SLAB)
-    rate = guide(state, streams, trial).var() / (trial * model.step)
+    rate = _checked(guide(state, streams, trial)).var() / (trial * model.step)
     longest = min(model.memory, ensemble.duration / 32, 4 * LONGEST_SLAB * model.step)
-    return 0.25 / rate if rate * longest > 0.25 else longest
+    shortest = min(longest, model.relaxation_time / 50)  # a tilt that needs less is hopeless
+    return max(shortest, 0.25 / rate) if rate * longest > 0.25 else longest
+
+
+def _checked(log_weights: Array) -> Array:
+    if not np.abs(log_weights).max() < 1e100:
+        raise ValueError("the weights overflowed or are NaN: the tilt is too large")
+    return log_weights
 
 
 def _clone(
@@ -123,7 +130,7 @@ def _clone(
     length, weights = ensemble.chunk_length(steps), np.empty(walkers)
 
     def move(tile: slice) -> None:
-        log_weights[tile] += guide(state[tile], streams[tile], steps)
+        log_weights[tile] += _checked(guide(state[tile], streams[tile], steps))
 
     with ensemble.threads(steps) as each:
         for chunk in resumable(arrays, math.ceil((skipped + total) / length)):
@@ -137,8 +144,6 @@ def _clone(
                     ancestors[:, 0] = np.arange(walkers)
                 each(move)
                 gain, ess = _normalise(log_weights, weights)
-                if not math.isfinite(gain):
-                    raise ValueError("the weights overflowed or are NaN: the tilt is too large")
                 branches = ess <= threshold * walkers
                 if branches:
                     _branch(weights, die, state, ancestors)

@@ -114,7 +114,9 @@ def check_action(
     Returns
     -------
     ActionCheck
-        It is true if the model passed, and prints as a verdict with its evidence.
+        It is true if the model passed, and prints as a verdict with its evidence. It keeps the
+        ``model``, the ``change`` and the ``duration``. Each of its ``comparisons`` has a ``kind``
+        ("weight", "reweighting" or "reversal"), ``found``, ``expected`` and ``passed``.
 
     Examples
     --------

@@ -90,7 +90,8 @@ def say(name: str, value: Estimate | float | str, spec: str = "") -> None:
         its error supports.
     """
     text = _text(value, spec)
-    bundle = {_GLUE + "text/plain": text, "text/plain": f"{name} = {text}"}
+    # myst-nb reads glued text as a Python literal, which would turn "2.50" into 2.5.
+    bundle = {_GLUE + "text/plain": repr(text), "text/plain": f"{name} = {text}"}
     display(bundle, raw=True, metadata={"scrapbook": {"name": name, "mime_prefix": _GLUE}})
 
 

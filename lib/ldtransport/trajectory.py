@@ -12,14 +12,11 @@ from .model import Array, Model, propagate
 
 
 class Trajectories(NamedTuple):
-    """What `trajectories` recorded; the first axis of each array is time."""
+    """What `trajectories` recorded."""
 
     time: Array
-    """Shape (times,), from 0."""
     states: Array
-    """Shape (times, walkers, variables)."""
     totals: Array
-    """Shape (times, walkers, observables): tJ, tQ₁ and any others, integrated from time 0."""
 
 
 def trajectories(
@@ -32,6 +29,14 @@ def trajectories(
     burn_in: float | None = None,
 ) -> Trajectories:
     """Record unbiased trajectories every `interval`; the rest is as for `mean_current`.
+
+    Returns
+    -------
+    time : ndarray, shape (times,)
+        From 0. This and the next two are the fields of a named tuple.
+    states : ndarray, shape (times, walkers, variables)
+    totals : ndarray, shape (times, walkers, observables)
+        tJ, tQ₁ and any other observables, integrated from time 0.
 
     Examples
     --------

@@ -145,6 +145,13 @@ def test_response_around_a_driven_harmonic_chain():
         agree(found[power], exact)
 
 
+def test_a_very_long_chain_runs_without_a_corrector():
+    chain = ldt.FPUTChain(sites=5000)
+    state = chain.start(2, np.random.default_rng(1))
+    totals = propagate(chain, state, ldt.random.streams(2, 1), 400)
+    assert totals[..., 0].all() and not totals[..., -2:].any()
+
+
 def test_the_corrector_makes_the_harmonic_current_a_martingale():
     chain = ldt.FPUTChain(anharmonicity=0)
     state, streams = chain.start(2000, np.random.default_rng(1)), ldt.random.streams(2000, 1)

@@ -13,6 +13,7 @@ from ..model import Array, Guide, Model, Streams, Tilt, weighted
 from .chain_kernel import advance_chain, lagged_form
 
 _SIDES = np.array([1.0, -1.0])  # left bath, right bath
+_LONGEST_CORRECTED = 128  # sites: beyond this the corrector, a full matrix, costs too much
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class FPUTChain(Model):
     mass_ratio : float
         The last mass; the first is 1.
     anharmonicity : float
-        c.
+        The coefficient c; zero makes the chain harmonic.
     step : float
     clock : {"poisson", "periodic"}
         Collisions come at random times with rate `collision_rate`, or are tried once per unit
@@ -41,9 +42,9 @@ class FPUTChain(Model):
         Whether Q₁ includes the term in the numbers of collisions. The form printed in the paper
         leaves it out, and is not the activity of these dynamics.
     temperature : float
-        T₀.
+        The mean T₀ of the two baths.
     collision_rate : float
-        Γ.
+        The mean rate Γ of collisions at each end.
 
     Examples
     --------
@@ -112,7 +113,8 @@ class FPUTChain(Model):
 
     @property
     def memory(self) -> float:
-        return 2.4 * self.relaxation_time  # the corrector stands in for the slow tail
+        # The corrector stands in for the slow tail.
+        return 2.4 * self.relaxation_time if self.sites <= _LONGEST_CORRECTED else super().memory
 
     @property
     def _stiffness(self) -> float:
@@ -128,6 +130,8 @@ class FPUTChain(Model):
         """
         from scipy.linalg import solve_continuous_lyapunov
 
+        if self.sites > _LONGEST_CORRECTED:
+            return np.zeros((0, 0))  # g = 0
         n, rate = self.sites, self.collision_rate
         if self.clock == "periodic":
             rate = 2 * rate / (2 - rate)  # the Poisson rate that gives the same friction

@@ -90,7 +90,7 @@ def _try_collisions(
 def _quadratic(rows: Rows, form: Rows, out: Rows) -> None:
     """Store Σ form[i, j] zᵢ zⱼ over j ≤ i in the first row of `out`."""
     total = splat(0)
-    for i in range(len(rows)):
+    for i in range(len(form)):
         inner = splat(0)
         for j in range(i + 1):
             inner += load(rows, j) * form[np.uint64(i), np.uint64(j)]

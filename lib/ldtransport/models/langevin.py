@@ -46,7 +46,7 @@ class Langevin(Model):
     overdamped : bool
         Whether to drop the term mᵢv̇ᵢ. Then only the products mᵢγᵢ matter.
     drive : float
-        F.
+        The driving force F.
     direction : float or array_like
         The dᵢ. By default the drive pushes every coordinate alike.
     positions : float or array_like

@@ -107,7 +107,7 @@ class Ratchet(Model):
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
         """Positions from the steady state.
 
-        With U = V - Fx, its density is the integral of exp[(U(y) - U(x))/T] from y = x to x + 2π.
+        With W = V - Fx, its density is the integral of exp[(W(y) - W(x))/T] from y = x to x + 2π.
         """
         x, width = ring.grid(POINTS), 2 * np.pi / POINTS
         energy = (ring.on_grid(self._series, POINTS) - self.force * x) / self.temperature

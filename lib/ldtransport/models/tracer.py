@@ -32,9 +32,9 @@ class Tracer(Model):
         The drive F, along x.
     step : float
     friction : float
-        γ.
+        The rate γ at which the velocity relaxes to the flow's.
     temperature : float
-        1/β.
+        Of the thermal noise, 1/β.
 
     Examples
     --------
