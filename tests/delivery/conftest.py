@@ -57,5 +57,5 @@ def site(request):
     if "LDTRANSPORT_SITE" in os.environ:
         return Path(os.environ["LDTRANSPORT_SITE"]).resolve()
     installation = request.getfixturevalue("from_wheel")
-    installation("ldtransport", "build", "--jobs", "1")  # nbval has the other core
+    installation("ldtransport", "build")
     return installation.folder / "_build/html"

@@ -126,7 +126,8 @@ def test_the_harmonic_chain_driven(clock):
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_harmonic_chain_rectifies_only_with_the_printed_activity(clock):
     chain = ldt.FPUTChain(anharmonicity=0, sites=4, step=0.1, clock=clock)
-    run = {"order": 2, "walkers": 512, "duration": 3e4, "window": 24, "seed": 1}
+    window = 24 if clock == "poisson" else None  # the corrector is exact only on Poisson's clock
+    run = {"order": 2, "walkers": 512, "duration": 3e4, "window": window, "seed": 1}
     complete = ldt.response(chain, **run)
     printed = ldt.response(replace(chain, activity="printed"), **run)
     agree(complete[1], harmonic.mean_current(chain.driven(0.01)) / 0.01)

@@ -17,7 +17,7 @@ RUN = {"walkers": 70, "duration": 2e4}
     [
         partial(ldt.scgf, ldt.FPUTChain(clock="periodic"), (20, 10), interval=20, **RUN),
         partial(ldt.scgf, ldt.Ratchet(step=0.05), (0.5, -0.2), guided=False, **RUN),
-        partial(ldt.mean_current, ldt.Tracer(force=0.002), **RUN),
+        partial(ldt.mean_current, ldt.Tracer(force=0.002, step=0.01), **RUN),
         partial(ldt.response, ldt.FPUTChain(), 2, **RUN),
     ],
     ids=["cloning the chain", "cloning the ratchet", "driving", "windows"],

@@ -14,7 +14,7 @@ from ldtransport.runs.grid import arguments, point_at
 from ldtransport.study import Sweep
 
 BOOK = book_root() / "book"
-SAMPLED = {p.stem for p in BOOK.glob("*.ipynb") if "Study(" in p.read_text(encoding="utf-8")}
+SAMPLED = {p.stem for p in BOOK.glob("*.ipynb") if "study.sweep(" in p.read_text(encoding="utf-8")}
 STORED = {path.stem for path in BOOK.glob("results/*.nc")}
 WORK = 1e8  # walker-steps in a slice: about half a second
 SIGMAS = 4.5
