@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import validate
 from .estimate import Estimate
-from .model import Model, Tilt
+from .model import Array, Model, Tilt
 from .series import Index, indices
 
 
@@ -83,16 +84,23 @@ def _solve(
         (-lam_j) ** i * (-lam_q) ** j / (math.factorial(i) * math.factorial(j)) for i, j in terms
     ]
     design = np.array(columns + [lam_q == value for value in free], dtype=float).T
-    errors = np.array([value.error for value in points.values()])
+    found, determined = least_squares(design, list(points.values()))
+    return {index: y for index, y, known in zip(terms, found, determined, strict=False) if known}
+
+
+def least_squares(
+    design: Array, estimates: Sequence[Estimate]
+) -> tuple[list[Estimate], NDArray[np.bool_]]:
+    """The coefficient of each column in a weighted fit, and whether the data determine it."""
+    errors = np.array([value.error for value in estimates])
     weights = 1 / np.maximum(errors, 1e-3 * errors.max() or 1.0)  # a guided run can be exact
-    design *= weights[:, None]
+    design = design * weights[:, None]
     scale = np.linalg.norm(design, axis=0)
     scale[scale == 0] = 1
     inverse = np.linalg.pinv(design / scale, rcond=1e-11)
     determined = np.abs(inverse @ (design / scale) - np.eye(len(scale))).max(axis=1) < 1e-6
-    solution = inverse * weights / scale[:, None]
-    return {
-        index: sum((y * float(w) for w, y in zip(row, points.values(), strict=True)), Estimate(0))
-        for index, row, known in zip(terms, solution, determined, strict=False)
-        if known
-    }
+    found = [
+        sum((y * float(w) for w, y in zip(row, estimates, strict=True)), Estimate(0))
+        for row in inverse * weights / scale[:, None]
+    ]
+    return found, determined

@@ -21,6 +21,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
 from .estimate import Estimate
+from .fitting import least_squares
 
 __all__ = [
     "agree",
@@ -136,16 +137,9 @@ def fit(x: ArrayLike, estimates: Iterable[Estimate], powers: Iterable[int]) -> d
     >>> print(fit([-1, 1], [Estimate(-1.0, 0.3), Estimate(3.0, 0.4)], powers=[1, 2])[1])
     2.00 ± 0.25
     """
-    estimates, powers = list(estimates), list(powers)
-    errors = _columns(estimates)[1]
-    weights = 1 / np.maximum(errors, 1e-3 * errors.max() or 1.0)  # some values may be exact
-    design = np.power.outer(np.asarray(x, dtype=float), powers) * weights[:, None]
-    scale = np.linalg.norm(design, axis=0)
-    solution = np.linalg.pinv(design / scale) * weights / scale[:, None]
-    return {
-        power: sum((y * w for w, y in zip(row, estimates, strict=True)), Estimate(0.0))
-        for power, row in zip(powers, solution, strict=True)
-    }
+    powers = list(powers)
+    found, _ = least_squares(np.power.outer(np.asarray(x, dtype=float), powers), list(estimates))
+    return dict(zip(powers, found, strict=True))
 
 
 def errorbar(
