@@ -8,7 +8,7 @@ from ldtransport.runs import netcdf
 from ldtransport.runs.record import Record
 from ldtransport.study import Study
 
-VERSION_1 = Path(__file__).parent / "data/version-1.nc"
+VERSION_1 = Path(__file__).parents[1] / "release/data/version-1.nc"
 LONE = Record([""], [1.5], [[0.25]], [-0.1], [{"ess": 3.0}], ["too short", "ψ collapsed"], 2.0)
 PAIR = Record(["(1, 1)", "2"], [1.0, 2.0], [[1.0, 0.5], [0.5, 4.0]], [0.1, -0.2], [{}, {}], [], 1.0)
 
@@ -33,16 +33,6 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("results").mkdir()
     return shutil.copyfile(VERSION_1, "results/walk.nc")
-
-
-def test_version_1_still_opens(stored):
-    sweep = Study("walk", 1).stored("driving")
-    found = sweep.at(drift=0.5)
-    assert abs(found[1].value - 0.5) < 4 * found[1].error < 0.1
-    assert (found[1] - found[2]).error < found[1].error / 2
-    assert found[2].systematic == pytest.approx(0.002)
-    assert (sweep.origin, sweep.parameters["walkers"]) == ("stored full run", 200)
-    assert Study("walk", 1).stored("resting").at().diagnostics == {"walkers": 200}
 
 
 def test_a_later_version_is_refused(stored):
