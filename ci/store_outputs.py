@@ -11,8 +11,9 @@ from pathlib import Path
 import nbformat
 
 from ldtransport.book import sources
-from ldtransport.book.execute import cores, execute, read
-from ldtransport.paths import book_root
+from ldtransport.book.execute import execute, read
+from ldtransport.system.limits import cores
+from ldtransport.system.paths import book_root
 
 
 def store_outputs(paths: list[Path]) -> None:

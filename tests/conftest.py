@@ -1,4 +1,4 @@
-"""Shared fixtures: a tiny book with one of everything, and a browser."""
+"""Shared fixtures: a tiny book with one of everything, a tiny chapter to run, and a browser."""
 
 import os
 import shutil
@@ -6,8 +6,9 @@ import shutil
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from walk import walk, whole_walk  # noqa: F401
 
-from ldtransport.paths import book_root
+from ldtransport.system.paths import book_root
 
 TOC = """\
 format: jb-book

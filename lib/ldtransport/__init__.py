@@ -1,20 +1,20 @@
 """Nonlinear transport coefficients from large deviation functions."""
 
-from . import random, spectral
-from .cloning import scgf
-from .consistency import check_action
-from .driving import mean_current
+from . import aliases, random, spectral
 from .estimate import Estimate, SamplingWarning
-from .fitting import fit_cumulants
 from .model import Model
 from .models.chain import FPUTChain
 from .models.langevin import Langevin
 from .models.network import JumpNetwork
 from .models.ratchet import Ratchet
 from .models.tracer import Tracer
+from .sampling.cloning import scgf
+from .sampling.consistency import check_action
+from .sampling.driving import mean_current
+from .sampling.fitting import fit_cumulants
+from .sampling.trajectory import trajectories
+from .sampling.windows import cumulants, response
 from .series import coefficients
-from .trajectory import trajectories
-from .windows import cumulants, response
 
 __all__ = [
     "Estimate",
@@ -36,3 +36,5 @@ __all__ = [
     "spectral",
     "trajectories",
 ]
+
+aliases.install()

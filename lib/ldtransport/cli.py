@@ -12,7 +12,7 @@ from importlib.metadata import version
 COMMANDS = {
     "build": ("ldtransport.book.build", "execute every chapter and render the book"),
     "copy": ("ldtransport.book.copy", "lay out an editable copy of the book"),
-    "run": ("ldtransport.runs.command", "execute one chapter with other parameters"),
+    "run": ("ldtransport.book.run", "execute one chapter with other parameters"),
 }
 
 

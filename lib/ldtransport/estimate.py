@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import uuid
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import validate
+
 
 class SamplingWarning(UserWarning):
     """A sampled value, or its error bar, should not be trusted."""
+
+
+def warn(message: str) -> None:
+    """A SamplingWarning that points at the line which called the library."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SamplingWarning, stacklevel=level)
 
 
 class Estimate:
@@ -60,6 +74,14 @@ class Estimate:
         run = uuid.uuid4().int
         self._noise = {run: np.array([float(error)])}
         self._shift = {run: float(systematic)}
+
+    @classmethod
+    def from_samples(cls, samples: ArrayLike) -> Estimate:
+        """The mean of independent samples, with its standard error."""
+        values = validate.array("samples", samples)
+        if values.ndim != 1 or len(values) < 2:
+            raise ValueError(f"samples must be a list of two or more, got shape {values.shape}")
+        return cls(values.mean(), values.std(ddof=1) / math.sqrt(len(values)))
 
     @property
     def error(self) -> float:

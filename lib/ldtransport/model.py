@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,3 +147,13 @@ def force_guide(model: Model, tilt: Tilt) -> Guide:
     change = -lam_q / first[1]
     rate = -change * first[-1] - change**2 * second[-1]
     return weighted(model.driven(change), np.array([lam_q - lam_j]), rate)
+
+
+def brief(value: Any) -> str:
+    """A repr of a parameter that is the same in every process. Long arrays get a digest."""
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    if value.size <= 16:
+        return repr(value.tolist())
+    digest = hashlib.sha256(value.tobytes()).hexdigest()[:8]
+    return f"<{'×'.join(map(str, value.shape))} numbers {digest}>"

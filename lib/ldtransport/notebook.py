@@ -21,7 +21,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
 from .estimate import Estimate
-from .fitting import least_squares
+from .sampling.fitting import least_squares
 
 __all__ = [
     "agree",

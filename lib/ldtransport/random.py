@@ -6,7 +6,7 @@ import numpy as np
 
 from . import validate
 from .model import Array, Streams
-from .simd import generator
+from .simd import xoshiro
 from .simd.blocks import add_to, close_streams, open_streams, scratch
 from .simd.jit import kernel
 from .simd.lanes import WIDTH
@@ -52,10 +52,10 @@ def _fill(streams: Streams, out: Array, gaussian: bool) -> None:
         rng = open_streams(streams, first, words)
         for row in range(0, len(out), 2 if gaussian else 1):
             if gaussian:
-                drawn, other, rng = generator.normals(rng)
+                drawn, other, rng = xoshiro.normals(rng)
                 if row + 1 < len(out):
                     add_to(out[row + 1], first, 1.0, other, spare)
             else:
-                drawn, rng = generator.uniform(rng)
+                drawn, rng = xoshiro.uniform(rng)
             add_to(out[row], first, 1.0, drawn, spare)
         close_streams(streams, first, words, rng)

@@ -14,14 +14,14 @@ import numpy as np
 
 from . import validate
 from .estimate import Estimate, SamplingWarning
-from .paths import book_root
 from .runs import netcdf
 from .runs.cost import work
 from .runs.grid import Call, Grid, Index, point_at
 from .runs.identity import Description, outline
 from .runs.names import unknown
-from .runs.progress import Progress, Watcher
 from .runs.record import Record, execute
+from .sampling.progress import Progress, Watcher
+from .system.paths import book_root
 
 __all__ = ["Study", "Sweep"]
 

@@ -6,6 +6,9 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 def finite(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -45,3 +48,15 @@ def tilt(value: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         raise ValueError(f"tilt must be a pair (λ_J, λ_Q), got {value!r}") from None
     return finite("tilt λ_J", lam_j), finite("tilt λ_Q", lam_q)
+
+
+def array(name: str, value: Any) -> NDArray[np.float64]:
+    """A finite, read-only copy of `value`."""
+    try:
+        copy = np.array(value).astype(float, casting="same_kind", order="C")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of real numbers, got {value!r}") from None
+    if not np.isfinite(copy).all():
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    copy.flags.writeable = False
+    return copy

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ldtransport.paths import book_root
+from ldtransport.system.paths import book_root
 
 
 def run(*command, cwd):

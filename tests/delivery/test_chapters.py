@@ -7,7 +7,7 @@ import nbformat
 import pytest
 import yaml
 
-from ldtransport.paths import book_root
+from ldtransport.system.paths import book_root
 
 PATHS = sorted((book_root() / "book").glob("*.ipynb"))
 LESSONS = [path for path in PATHS if path.stem != "comparison"]  # which is a table of results

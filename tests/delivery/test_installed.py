@@ -6,7 +6,7 @@ import nbformat
 import pytest
 
 from ldtransport.book import sources
-from ldtransport.paths import book_root
+from ldtransport.system.paths import book_root
 
 pytestmark = pytest.mark.wheel
 
@@ -17,7 +17,9 @@ def installed(request):
 
 
 def test_the_installation_uses_its_own_book(installed):
-    found = installed("python", "-c", "from ldtransport.paths import book_root; print(book_root())")
+    found = installed(
+        "python", "-c", "from ldtransport.system.paths import book_root; print(book_root())"
+    )
     assert Path(found.strip()).is_relative_to(installed.prefix.resolve())
 
 

@@ -23,8 +23,7 @@ def energy(chain, state):
     return springs.sum(axis=1) + state[:, chain.sites :] ** 2 @ chain.masses / 2
 
 
-def mean(samples):
-    return ldt.Estimate(samples.mean(), samples.std(ddof=1) / np.sqrt(len(samples)))
+mean = ldt.Estimate.from_samples
 
 
 @pytest.mark.parametrize(("step", "anharmonicity"), [(0.05, 2.0), (0.05, 0.0), (0.005, 1.0)])

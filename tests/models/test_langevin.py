@@ -40,8 +40,7 @@ def run(model, state, steps, slabs=1):
     return state, propagate(model, state, ldt.random.streams(len(state), 1), steps, slabs)
 
 
-def mean(samples):
-    return ldt.Estimate(samples.mean(), samples.std() / math.sqrt(len(samples)))
+mean = ldt.Estimate.from_samples
 
 
 @both

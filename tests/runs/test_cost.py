@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import ldtransport as ldt
-from ldtransport.monitor import resumable
 from ldtransport.runs import cost, record
 from ldtransport.runs.grid import Grid
 from ldtransport.runs.plan import Plan
+from ldtransport.sampling.monitor import resumable
 
 
 def tasks(function, **axes):

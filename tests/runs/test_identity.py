@@ -51,7 +51,7 @@ def test_any_edit_to_a_model_in_a_notebook_shows(edit):
 def test_library_code_goes_by_name_and_is_listed_for_its_fingerprint():
     found = Description(partial(ldt.spectral.scgf, ldt.Ratchet(force=0.5), tilt=(1, 2)))
     assert found.text.startswith("scgf(Ratchet(") and "force=0.5" in found.text
-    assert {"ldtransport.spectral", "ldtransport.models.ratchet"} <= found.modules
+    assert {"ldtransport.spectral.solver", "ldtransport.models.ratchet.model"} <= found.modules
 
 
 def spring(x):

@@ -27,6 +27,6 @@ def test_an_edit_to_an_inlined_file_recompiles(tmp_path):
     value, hits = run()
     assert hits == 0
     assert run() == [value, 1]
-    source = package / "simd/generator.py"
+    source = package / "simd/xoshiro.py"
     source.write_bytes(source.read_bytes().replace(b"2.0**-24", b"2.0**-25"))
     assert run() == [value / 2, 0]

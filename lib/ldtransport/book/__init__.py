@@ -1,1 +1,1 @@
-"""Building, printing and copying the book."""
+"""The commands ``build``, ``copy`` and ``run``, which all act on the book's notebooks."""

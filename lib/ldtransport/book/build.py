@@ -11,9 +11,10 @@ from pathlib import Path
 
 import nbformat
 
-from ..paths import book_root
+from ..system.limits import cores
+from ..system.paths import book_root
 from . import render, sources
-from .execute import cores, execute
+from .execute import execute
 from .sources import BookError
 
 _MANIFEST = ".ldtransport-site"  # lists what a build wrote, so that the next removes nothing else

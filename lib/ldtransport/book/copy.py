@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 
-from ..paths import book_root
+from ..system.paths import book_root
 from . import sources
 from .execute import read
 from .sources import BookError

@@ -1,1 +1,1 @@
-"""The models, one file each."""
+"""The models: one file for each, or one folder. They know nothing of the estimators."""

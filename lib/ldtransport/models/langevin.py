@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from .. import validate
-from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
+from ..model import Array, Guide, Model, Streams, Tilt, brief, force_action, force_guide
 from ..simd.blocks import close_streams, open_streams, scratch
 from ..simd.doubles import increase
-from ..simd.generator import normals
+from ..simd.force_compiler import CompiledForce, Force, evaluate
 from ..simd.jit import kernel
 from ..simd.lanes import WIDTH, load, splat, store
-from . import arrays
-from .force_compiler import CompiledForce, Force, evaluate
+from ..simd.xoshiro import normals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,11 +91,11 @@ class Langevin(Model):
 
     def __post_init__(self) -> None:
         settled = vars(self)  # the dataclass is frozen
-        size = arrays.checked("masses", self.masses).size
+        size = validate.array("masses", self.masses).size
         if size == 0:
             raise ValueError("masses must hold one number for each coordinate, but is empty")
         for name in ("masses", "friction", "direction", "positions"):
-            value = arrays.checked(name, settled[name])
+            value = validate.array(name, settled[name])
             if value.shape not in ((), (size,)):
                 raise ValueError(
                     f"{name} must hold one number for each coordinate, shape ({size},), "
@@ -104,7 +103,7 @@ class Langevin(Model):
                 )
             if name in ("masses", "friction"):
                 validate.positive(name, value.min())
-            settled[name] = arrays.checked(name, np.broadcast_to(value, size))
+            settled[name] = validate.array(name, np.broadcast_to(value, size))
         if not self.direction.any():
             raise ValueError("direction is zero, so the drive would push nothing")
         for name in ("overdamped", "conservative"):
@@ -152,7 +151,7 @@ class Langevin(Model):
     def __repr__(self) -> str:
         # A function's own repr holds its address; the digest identifies its values instead.
         name = getattr(self.force, "__name__", type(self.force).__name__).strip("<>")
-        rest = (f"{f.name}={arrays.text(getattr(self, f.name))}" for f in fields(self)[1:-1])
+        rest = (f"{f.name}={brief(getattr(self, f.name))}" for f in fields(self)[1:-1])
         return f"Langevin(force=<{name} {self._compiled.digest}>, {', '.join(rest)})"
 
     @property

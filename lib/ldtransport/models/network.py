@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import validate
-from ..generator import Generator
-from ..model import Array, Model, Streams
+from ..model import Array, Model, Streams, brief
 from ..simd.blocks import close_streams, open_streams, scratch
-from ..simd.generator import exponential, uniform
 from ..simd.jit import kernel
 from ..simd.lanes import WIDTH, store
-from . import arrays
+from ..simd.xoshiro import exponential, uniform
+from ..spectral.generator import Generator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,8 +62,8 @@ class JumpNetwork(Model):
 
     def __post_init__(self) -> None:
         settled = vars(self)  # the dataclass is frozen
-        rates = settled["rates"] = arrays.checked("rates", self.rates)
-        slopes = settled["sensitivity"] = arrays.checked("sensitivity", self.sensitivity)
+        rates = settled["rates"] = validate.array("rates", self.rates)
+        slopes = settled["sensitivity"] = validate.array("sensitivity", self.sensitivity)
         settled["drive"] = validate.finite("drive", self.drive)
         if rates.ndim != 2 or not rates.shape[0] == rates.shape[1] > 0:
             raise ValueError(f"rates must be a square matrix, got shape {rates.shape}")
@@ -98,7 +97,7 @@ class JumpNetwork(Model):
         settled["step"] = validate.positive("step", self.step)
 
     def __repr__(self) -> str:
-        named = (f"{f.name}={arrays.text(getattr(self, f.name))}" for f in fields(self))
+        named = (f"{f.name}={brief(getattr(self, f.name))}" for f in fields(self))
         return f"JumpNetwork({', '.join(named)})"
 
     def _heights(self, rises: Array) -> Array:
@@ -178,7 +177,7 @@ class JumpNetwork(Model):
         for last in range(1, len(rates)):
             weights[last] = weights[:last] @ rates[:last, last]
             weights[: last + 1] /= weights[: last + 1].sum()
-        return arrays.checked("the steady state", weights)
+        return validate.array("the steady state", weights)
 
     @cached_property
     def relaxation_time(self) -> float:  # type: ignore[override]

@@ -11,9 +11,9 @@ from .. import validate
 from ..model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
 from ..simd.blocks import add_to, close_streams, gather, open_streams, scatter, scratch
 from ..simd.functions import nearest, sin_turns
-from ..simd.generator import fill_normals
 from ..simd.jit import kernel
 from ..simd.lanes import WIDTH, load, splat, store
+from ..simd.xoshiro import fill_normals
 
 _AHEAD = 32  # steps whose noise is drawn at a time
 

@@ -1,1 +1,1 @@
-"""The machinery behind `ldtransport.study` and ``ldtransport run``. None of it is public."""
+"""Sweeps as jobs, with their checkpoints, results files and Dask. None of it is public."""

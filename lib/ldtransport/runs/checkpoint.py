@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..monitor import Arrays
+from ..sampling.monitor import Arrays
 from . import files
 from .grid import Job
 from .netcdf import DamagedFile

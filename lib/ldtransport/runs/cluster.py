@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..fingerprint import fingerprint
+from ..sampling.progress import Progress
+from ..system.fingerprint import fingerprint
 from .checkpoint import Checkpoint
 from .folder import Folder
 from .plan import Task
-from .progress import Progress
 from .record import Record
 
 _TOPIC = "ldtransport"

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from ..ensemble import Ensemble
 from ..model import Model
-from ..monitor import Arrays
+from ..sampling.ensemble import Ensemble
+from ..sampling.monitor import Arrays
 from .grid import Call, Job, arguments
 from .record import Clock, execute
 

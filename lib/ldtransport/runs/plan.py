@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from ..fingerprint import fingerprint
+from ..system.fingerprint import fingerprint
 from . import netcdf
 from .grid import Grid, Index, Job
 from .identity import Description, digest

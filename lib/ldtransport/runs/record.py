@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event
 
 from ..estimate import Estimate, correlated, covariance, shift
-from ..monitor import Monitor, watched_by
+from ..sampling.monitor import Monitor, watched_by
 from .grid import Job
 
 

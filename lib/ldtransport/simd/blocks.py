@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .generator import Generator
 from .jit import inline
 from .lanes import WIDTH, Vector, load, store
+from .xoshiro import Rng
 
 Rows = NDArray[Any]
 
@@ -47,7 +47,7 @@ def scatter(state: Rows, first: int, rows: Rows) -> None:
 
 
 @inline
-def open_streams(streams: Rows, first: int, rows: Rows) -> Generator:
+def open_streams(streams: Rows, first: int, rows: Rows) -> Rng:
     """The block's generator; `rows` is uint32 scratch with four rows."""
     for lane in range(gather(streams, first, rows), WIDTH):
         for part in range(4):  # spare lanes get streams of their own, by hashing the last
@@ -59,7 +59,7 @@ def open_streams(streams: Rows, first: int, rows: Rows) -> Generator:
 
 
 @inline
-def close_streams(streams: Rows, first: int, rows: Rows, rng: Generator) -> None:
+def close_streams(streams: Rows, first: int, rows: Rows, rng: Rng) -> None:
     """The inverse of `open_streams`."""
     store(rows, 0, rng[0])
     store(rows, 1, rng[1])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from ..fingerprint import fingerprint
+from ..system.fingerprint import fingerprint
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,164 @@
+"""Parameters as people type them, turned into values of the type that a notebook expects."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..runs.names import unknown
+
+# A parameter whose name holds one of these words keeps the sign of its quick value.
+_POSITIVE = "walker|replica|duration|step|window|interval|temperature|site|population|order"
+_NON_NEGATIVE = "seed|burn_in"
+_NOTHING = ("", "~", "null", "none")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_COMMA = "write decimals with a point (0.05), thousands without a comma (10000), lists as [1, 2]"
+
+
+class _Loader(yaml.BaseLoader):
+    """Leaves each scalar as text: YAML's own rules read 2e5 as a string and 010 as eight."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = []
+        for key, _ in node.value:
+            if key.value in seen:
+                raise ValueError(f"line {key.start_mark.line + 1}: {key.value} is given twice")
+            seen.append(key.value)
+        return super().construct_mapping(node, deep)
+
+    def construct_sequence(self, node: Any, deep: bool = False) -> Any:
+        for left, right in zip(node.value, node.value[1:], strict=False):
+            pair = f"{left.value},{right.value}"
+            touching = right.start_mark.index - left.end_mark.index == 1
+            spaced = ", " in node.start_mark.buffer[node.start_mark.index : node.end_mark.index]
+            if touching and re.fullmatch(r"[-+]?\d+," + (r"\d.*" if spaced else r"0\d.*"), pair):
+                raise ValueError(f"the comma in {pair!r} is ambiguous: {_COMMA}")
+        return super().construct_sequence(node, deep)
+
+
+def _parse(text: str, source: object) -> Any:
+    text = re.sub("[\ufeff\u200b\x1a]", "", text).expandtabs(4)
+    text = re.sub("[\xa0\u2009\u202f]", " ", text).replace("\u2212", "-")
+    text = re.sub("[‘’]", "'", re.sub("[“”]", '"', text))
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file, in whichever encoding it was saved, with its scalars as text."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8"  # a legacy code page then spoils only comments, or is refused below
+    text = raw.decode(encoding, errors="replace")
+    found = _parse(re.sub(r"(?m)^\ufeff?```\w*", "", text), path)  # as pasted from Markdown
+    if not isinstance(found, dict):
+        raise ValueError(f"{path} must hold lines of the form 'name: value'")
+    if "\ufffd" in str(found):
+        raise ValueError(f"{path} has characters that are not UTF-8: save it as UTF-8")
+    return found
+
+
+def convert(
+    given: Mapping[str, Any], quick: Mapping[str, Any], optional: bool = False
+) -> dict[str, Any]:
+    """Each `given` text as a value like the `quick` one. If `optional`, null is allowed too."""
+    values: dict[str, Any] = {}
+    for name, text in given.items():
+        if name not in quick:
+            raise unknown("parameter", name, quick)
+        nothing = optional and isinstance(text, str) and text.lower() in _NOTHING
+        values[name] = None if nothing else _value(name, text, quick[name])
+    return values
+
+
+def _value(name: str, text: Any, like: Any, listed: bool = False) -> Any:
+    if isinstance(text, str):
+        text = re.sub("[\xa0\u2009\u202f]", " ", text).replace("\u2212", "-").strip()
+        if not isinstance(like, str) and re.fullmatch(r"[-+]?[\d.]+(,\d+)+([eE][-+]?\d+)?", text):
+            raise ValueError(f"{name}: the comma in {text!r} is ambiguous: {_COMMA}")
+        if not isinstance(like, str) and text[:1] in ("[", "(", "{"):
+            text = _parse(text.replace("(", "[").replace(")", "]"), name)
+        elif isinstance(like, list | tuple) and text:
+            text = _parse(f"[{text}]", name)
+    if like is None and not isinstance(text, str):
+        like = type(text)()
+    if isinstance(like, list | tuple) and isinstance(text, list):
+        alike = like and len({isinstance(x, str) for x in like}) == 1 and None not in like
+        item = next((x for x in like if isinstance(x, float)), like[0]) if alike else None
+        return [_value(name, each, item, listed=True) for each in text]
+    if isinstance(like, dict) and isinstance(text, dict):
+        keyed = {_guess(name, key): each for key, each in text.items()}
+        return {key: _value(name, each, like.get(key)) for key, each in keyed.items()}
+    if not isinstance(text, str) or isinstance(like, list | tuple | dict):
+        raise ValueError(f"{name} must be of the same kind as {like!r}, got {text!r}")
+    if like is None:
+        return _guess(name, text)
+    if isinstance(like, str):
+        if like and not text:
+            raise ValueError(f"{name} has no value")
+        return text
+    if isinstance(like, bool):
+        if text.lower() not in _TRUTH:
+            raise ValueError(f"{name} must be true or false, got {text!r}")
+        return _TRUTH[text.lower()]
+    return _number(name, text, like, listed)
+
+
+def _decimal(text: str) -> Decimal | None:
+    if re.fullmatch(r"[-+]?\d{1,3}([ ']\d{3})+(\.\d*)?", text):
+        text = re.sub("[ ']", "", text)
+    try:
+        return Decimal(text)
+    except ArithmeticError:
+        return None
+
+
+def _guess(name: str, text: str) -> Any:
+    """The value of `text` where the quick value gives no type."""
+    if text.lower() in _NOTHING:
+        return None
+    if text.lower() in ("true", "false"):
+        return _TRUTH[text.lower()]
+    if _decimal(text) is None:
+        return text
+    return _number(name, text, 0 if text.lstrip("+-").isdigit() else 0.0, listed=True)
+
+
+def _number(name: str, text: str, like: float, listed: bool) -> float:
+    number = _decimal(text)
+    if number is None or not number.is_finite() or not math.isfinite(number):
+        hint = f": {_COMMA}" if "," in text else ""
+        raise ValueError(f"{name} must be a finite number, got {text!r}{hint}")
+    counted = bool(re.search(_POSITIVE, name))
+    if like > 0 and counted and number <= 0:
+        raise ValueError(f"{name} must be positive, got {text}")
+    if like >= 0 and (counted or re.search(_NON_NEGATIVE, name)) and number < 0:
+        raise ValueError(f"{name} must not be negative, got {text}")
+    if (isinstance(like, int) or like >= 1000) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
+        raise ValueError(
+            f"{name}: the point in {text!r} is ambiguous: write {float(number):g} or "
+            f"{text.replace('.', '')}"
+        )
+    if isinstance(like, int) and number == int(number):
+        return int(number)
+    if isinstance(like, int) and (counted or not listed):
+        raise ValueError(f"{name} must be a whole number, got {text}")
+    return float(number)

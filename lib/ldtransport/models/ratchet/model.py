@@ -1,0 +1,188 @@
+"""An overdamped particle in a periodic potential."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ... import validate
+from ...model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
+from ...spectral.expansion import Expansion
+from . import kernel, ring
+
+POINTS = 2048  # of the grids on which the start, the guide and the step's limit are worked out
+
+
+def skewed_sine(x: Array) -> Array:
+    """The paper's potential."""
+    return np.sin(x + np.sin(x) / 2)
+
+
+@dataclass(frozen=True, repr=False)
+class Ratchet(Model):
+    """A Brownian particle on a ring: dx/dt = F - V'(x) + noise, with unit friction.
+
+    The drive is the force F. The current tJ is the displacement and the activity tQ₁ is the
+    time integral of V'(x), so that J + Q₁ is F plus the noise. The state is x, from -π to π.
+    Both the sampling calls and `ldtransport.spectral` take this model.
+
+    Parameters
+    ----------
+    potential : callable
+        V(x) for a NumPy array x: smooth, with period 2π. The default is sin(x + sin(x)/2).
+    temperature : float
+    force : float
+    step : float
+        Of the stochastic Heun integrator, whose error in averages falls as its square. The
+        spectral solver does not use it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ldtransport as ldt
+    >>> washboard = ldt.Ratchet(potential=np.cos, temperature=0.5, force=1.0)
+    >>> exact = ldt.spectral.mean_current(washboard)
+    >>> sampled = ldt.mean_current(washboard, walkers=256, duration=100, seed=1)
+    >>> abs(sampled.value - exact) < 5 * sampled.error
+    True
+    """
+
+    potential: ring.Potential = skewed_sine
+    temperature: float = 0.3
+    force: float = 0.0
+    step: float = 0.01
+    _series: ring.Harmonics = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        checked = {
+            "temperature": validate.positive("temperature", self.temperature),
+            "force": validate.finite("force", self.force),
+            "step": validate.positive("step", self.step),
+            "_series": ring.potential_series(self.potential),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        # A function's own repr holds its address; the digest identifies its values instead.
+        name = getattr(self.potential, "__name__", type(self.potential).__name__).strip("<>")
+        digest = hashlib.sha256((self._series.round(11) + 0.0).tobytes()).hexdigest()[:8]
+        return (
+            f"Ratchet(potential=<{name} {digest}>, temperature={self.temperature}, "
+            f"force={self.force}, step={self.step})"
+        )
+
+    @property
+    def reversible(self) -> bool:  # type: ignore[override]
+        return self.force == 0
+
+    @cached_property
+    def relaxation_time(self) -> float:  # type: ignore[override]
+        """The inverse of the generator's spectral gap."""
+        generator: ring.RingGenerator | None = self.generator()
+        previous = math.inf
+        while generator is not None:
+            gap = -np.sort(np.linalg.eigvals(generator.untilted[1:, 1:]).real)[-1]
+            if abs(gap - previous) < 1e-3 * gap:
+                return float(1 / gap)
+            previous, generator = gap, generator.refined()
+        # Too cold to resolve: the time to slide once round the ring will have to do.
+        return 2 * np.pi / (self._largest(1) + abs(self.force) + self.temperature)
+
+    def generator(self) -> ring.RingGenerator:
+        """The tilted generator, for `ldtransport.spectral`."""
+        return ring.RingGenerator(ring.derivative(self._series), self.temperature, self.force)
+
+    def action(self, order: int) -> Array:
+        return force_action(order, 0.5 / self.temperature, self.force, 2 * self.temperature)
+
+    def driven(self, change: float) -> Ratchet:
+        return replace(self, force=self.force + change)
+
+    def start(self, walkers: int, rng: np.random.Generator) -> Array:
+        """Positions from the steady state.
+
+        With W = V - Fx, its density is the integral of exp[(W(y) - W(x))/T] from y = x to x + 2π.
+        """
+        x, width = ring.grid(POINTS), 2 * np.pi / POINTS
+        energy = (ring.on_grid(self._series, POINTS) - self.force * x) / self.temperature
+        ahead = np.logaddexp.accumulate(energy[::-1])[::-1]
+        behind = np.r_[-np.inf, np.logaddexp.accumulate(energy[:-1])]
+        log_density = np.logaddexp(ahead, behind - 2 * np.pi * self.force / self.temperature)
+        log_density -= energy
+        density = np.exp(log_density - log_density.max())
+        drawn = rng.choice(x, walkers, p=density / density.sum())
+        drawn += width * rng.uniform(-0.5, 0.5, walkers)
+        return ((drawn + np.pi) % (2 * np.pi) - np.pi)[:, None]
+
+    def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
+        push, spread, pull = self._stepping
+        kernel.advance(state, streams, steps, totals, push, spread, pull, pull, pull, False)
+
+    def guide(self, tilt: Tilt) -> Guide:
+        """The Doob transform: the extra force 2T(r'/r - λ_J), with r the right eigenvector.
+
+        The weights are exact for the discrete steps, and their variance vanishes with the step.
+        Where r cannot be resolved, a constant force absorbs the tilt of the noise instead.
+        """
+        push, spread, pull = self._stepping
+        self._check_step(self.force - 2 * self.temperature * tilt[0])
+        log_right = self._log_right(tilt)
+        if log_right is None:
+            return force_guide(self, tilt)
+        slope = ring.derivative(log_right)
+        slope[0] = -tilt[0]
+        # Any shift and any boundary term leave ψ exact, so short series will do.
+        shift, boundary = (kernel.table(f, 1e-3) for f in (spread * slope, log_right))
+
+        def guide(state: Array, streams: Streams, steps: int) -> Array:
+            totals = np.zeros((1, len(state), 3))
+            kernel.advance(state, streams, steps, totals, push, spread, pull, shift, boundary, True)
+            current, activity, correction = totals[0].T
+            return correction - tilt[0] * current - tilt[1] * activity
+
+        return guide
+
+    def _log_right(self, tilt: Tilt) -> ring.Harmonics | None:
+        """The Fourier series of ln r less its mean, or None if it does not converge."""
+        generator: ring.RingGenerator | None = self.generator()
+        previous = np.full(POINTS, np.nan)
+        while generator is not None and generator.modes <= 4 * len(self._series) + 100:
+            with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                vector = Expansion(generator, -np.array(tilt), np.eye(2)).right
+                values = np.log(generator.basis(ring.grid(POINTS)) @ vector / vector[0])
+                if np.abs(values - previous).max() < 1e-3:
+                    return ring.harmonics(values - values.mean())
+                previous = values
+            generator = generator.refined()
+        return None
+
+    @cached_property
+    def _stepping(self) -> tuple[float, float, kernel.Table]:
+        """What the kernel needs for one step, or an error if that step is too large."""
+        self._check_step(self.force)
+        h = self.step
+        half_pull = ring.derivative(self._series) * (h / 2 / kernel.TURN)
+        return self.force * h, math.sqrt(2 * self.temperature * h), kernel.table(half_pull)
+
+    def _check_step(self, force: float) -> None:
+        """The forces are bounded, so no NaN would give away a step that is too large."""
+        slope, curvature = self._largest(1), self._largest(2)
+        wavenumber = curvature / slope if slope else 0.0
+        rate = max(curvature, abs(force) * wavenumber, self.temperature * wavenumber**2)
+        if self.step * rate > 1:
+            raise ValueError(
+                f"step={self.step} is too large: under a force of {force:g} at temperature "
+                f"{self.temperature:g} the particle would jump over the potential's features. "
+                f"Keep it well below {1 / rate:.3g}"
+            )
+
+    def _largest(self, derivatives: int) -> float:
+        """The largest magnitude of a derivative of the potential."""
+        series = self._series * (1j * np.arange(len(self._series))) ** derivatives
+        return float(np.abs(ring.on_grid(series, POINTS)).max())

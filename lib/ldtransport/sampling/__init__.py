@@ -1,0 +1,1 @@
+"""The estimators that sample a model, and their diagnostics. They name no model."""
