@@ -11,13 +11,14 @@ from pathlib import Path
 
 import nbformat
 
-from ..system.limits import cores
+from ..system.limits import cores, memory
 from ..system.paths import book_root
 from . import render, sources
 from .execute import execute
 from .sources import BookError
 
 _MANIFEST = ".ldtransport-site"  # lists what a build wrote, so that the next removes nothing else
+_ROOM_FOR_TWO = 1.5e9  # bytes: two chapters at a time take about 1 GB
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs",
         type=int,
-        default=min(2, cores()),
+        default=min(2, cores()) if memory() >= _ROOM_FOR_TWO else 1,
         metavar="N",
         help="chapters to execute at a time; they share the cores (default: %(default)s)",
     )
