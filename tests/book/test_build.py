@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -46,6 +47,26 @@ def test_a_warning_from_sphinx_fails_the_build(prose, tmp_path, capsys):
     message = capsys.readouterr().err
     assert "sample.md:4" in message and "eq-none" in message and "Traceback" not in message
     assert not contents(tmp_path)
+
+
+def test_only_listed_pages_are_built_whatever_the_folders_are_called(prose, tmp_path):
+    folder = tmp_path / ("[2026] {a,b}" if os.name == "nt" else "[2026] {a,b} *?")
+    source = shutil.copytree(prose, folder / "[source]")
+    for draft in ("draft.md", "draft [1].md"):
+        (source / "book" / draft).write_text("# A draft\n\nSee {eq}`eq-none`.\n")
+    (source / "book/part.md").write_text("An included part.\n")
+    (source / "book/sample.md").write_text(
+        "(ch-sample)=\n# A sample\n\n```{include} part.md\n```\n"
+    )
+    (source / "book/note-1.md").write_text("# A note\n")
+    toc = (source / "_toc.yml").read_text()
+    (source / "_toc.yml").write_text(toc.replace("sample}", "sample.md}, {glob: book/note-*}"))
+    assert main(["build", "--source", str(source), "--out", str(folder / "[out]")]) == 0
+    site = folder / "[out]/html"
+    pages = {path.stem for path in (site / "book").iterdir()}
+    assert pages == {"intro", "sample", "note-1", "bibliography"}
+    assert b"An included part" in (site / "book/sample.html").read_bytes()
+    assert (site / "_static/book.css").is_file()
 
 
 def test_a_failure_leaves_the_last_site(prose, make_book, tmp_path, quick_render):

@@ -9,7 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .sources import BookError
+import yaml
+
+from .sources import BookError, page_patterns
 
 _TEX_PACKAGES = (
     "on Debian or Ubuntu, install them with\n"
@@ -53,11 +55,28 @@ def _sphinx(root: Path, builder: str) -> None:
     """Run jupyter-book in a process of its own, which returns Sphinx's memory when it ends."""
     command = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
     options = ["--builder", builder, "--all", "--warningiserror", "--keep-going", "-q"]
-    result = _run([*command, "build", ".", *options], root)
+    result = _run([*command, "build", ".", "--config", _configure(root), *options], root)
     if result.returncode:
         # What follows Sphinx's own report is jupyter-book's traceback, which only repeats it.
         report = re.split(r'Traceback .*\n  File "<string>"', result.stderr)[0] or result.stderr
         raise BookError(f"rendering failed.\n{report.replace(f'{root}{os.sep}', '').rstrip()}")
+
+
+def _configure(root: Path) -> str:
+    """Write the configuration with a list of the pages, and return its path within `root`.
+
+    jupyter-book's own search for the pages to leave out reads the folder's path as a pattern, and
+    finds none under a name such as "[2026]".
+    """
+    try:
+        config = yaml.safe_load((root / "_config.yml").read_bytes())
+    except yaml.YAMLError as error:
+        raise BookError(f"_config.yml is not YAML: {error}") from None
+    if config.get("only_build_toc_files"):
+        settings = config["sphinx"]["config"] = config["sphinx"].get("config") or {}
+        settings.setdefault("include_patterns", page_patterns(root))
+    (root / (name := ".config.yml")).write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
+    return name
 
 
 def _run(command: list[str], folder: Path) -> subprocess.CompletedProcess[str]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import glob
 import re
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -36,20 +38,32 @@ def files(root: Path) -> list[Path]:
     return [name for name in found if (root / name).is_file()]
 
 
-def chapters(root: Path) -> list[Path]:
-    """The notebooks in the table of contents, in reading order."""
+def _contents(root: Path) -> Any:
     from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
 
     try:
-        site = parse_toc_yaml(root / "_toc.yml")
+        return parse_toc_yaml(root / "_toc.yml")
     except (MalformedError, yaml.YAMLError) as error:
         raise BookError(f"{root / '_toc.yml'} is not a table of contents: {error}") from None
+
+
+def _stems(root: Path) -> list[str]:
+    return [name.removesuffix(".ipynb").removesuffix(".md") for name in _contents(root)]
+
+
+def page_patterns(root: Path) -> list[str]:
+    """Sphinx's patterns, relative to `root`, for the pages in the table of contents."""
+    stems = [*map(glob.escape, _stems(root)), *sorted(_contents(root).globs())]
+    return [stem + suffix for stem in stems for suffix in (".ipynb", ".md", ".rst")]
+
+
+def chapters(root: Path) -> list[Path]:
+    """The notebooks in the table of contents, in reading order."""
     notebooks = []
-    for name in site:
-        stem = name.removesuffix(".ipynb").removesuffix(".md")
+    for stem in _stems(root):
         notebook, page = root / f"{stem}.ipynb", root / f"{stem}.md"
         if notebook.is_file() == page.is_file():
-            raise BookError(f"_toc.yml lists {name}, which must be one .ipynb or one .md file")
+            raise BookError(f"_toc.yml lists {stem}, which must be one .ipynb or one .md file")
         if notebook.is_file():
             notebooks.append(notebook)
         elif (text := page.read_bytes()).startswith(b"---") and b"```{code-cell}" in text:
