@@ -6,6 +6,7 @@ import tomllib
 from importlib import metadata
 
 import nbformat
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -60,6 +61,21 @@ def test_every_requirement_is_pinned_and_no_pin_holds_an_address():
         assert any(wanted.specifier.filter(versions)), f"run `make pins` for {wanted}"
 
 
-def test_the_citation_names_this_version():
+@pytest.mark.parametrize(("machine", "old"), [("x86_64", True), ("arm64", False)])
+def test_only_an_intel_mac_is_held_to_its_last_numba(machine, old):
+    mac = {"sys_platform": "darwin", "platform_machine": machine}
+    pins = map(Requirement, (ROOT / "ci/requirements.txt").read_text().splitlines())
+    (pin,) = (p for p in pins if p.name == "numba" and (not p.marker or p.marker.evaluate(mac)))
+    assert str(pin.specifier).startswith("==0.62.") == old
+
+
+@pytest.mark.parametrize(("name", "version"), [("h5py", "3.10.0"), ("matplotlib", "3.8.3")])
+def test_what_was_compiled_for_numpy_1_is_not_allowed(name, version):
+    (wanted,) = (r for r in map(Requirement, PROJECT["dependencies"]) if r.name == name)
+    assert version not in wanted.specifier
+
+
+def test_the_citation_names_this_version_and_one_licence():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     assert citation["version"] == PROJECT["version"]
+    assert citation["license"] == "MIT"  # the format reads a list as a choice
