@@ -1,13 +1,14 @@
-# Every target does its own set-up. Choose the interpreter with `make book PYTHON=python3.13`.
-PYTHON ?= python3
+# Every target does its own set-up. Choose the interpreter with `make book PYTHON=python3.13`;
+# later commands keep to that choice.
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTHON ?= $(shell test -x $(BIN)/python && echo $(BIN)/python || echo python3)
 PINS = ci/requirements.txt
 INSTALL = $(BIN)/python -m pip install --quiet --constraint $(PINS)
 ONE_THREAD = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(BIN)/python -m pytest -q -p no:cacheprovider
 
-.PHONY: book pdf lab test lint test-library test-notebooks test-wheel bench outputs pins clean
+.PHONY: book pdf lab test lint test-library test-notebooks test-wheel bench outputs pins clean always
 
 # Execute every chapter and render the site, _build/html.
 book: $(VENV)/installed
@@ -51,8 +52,8 @@ bench: $(VENV)/installed .venv-bench/installed .venv-particles/installed
 # The benchmark's peers, each in an environment of its own.
 .venv-bench/installed: $(PINS)
 .venv-particles/installed: ci/requirements-particles.txt
-.venv-bench/installed .venv-particles/installed: .venv-%/installed:
-	$(PYTHON) -m venv $(@D)
+.venv-bench/installed .venv-particles/installed: .venv-%/installed: | $(VENV)/interpreter
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --constraint $(PINS) pip
 	$(@D)/bin/python -m pip install --quiet --constraint $< --group $*
 	@touch $@
@@ -71,10 +72,15 @@ pins:
 clean:
 	rm -rf _build dist
 
-$(VENV)/installed: pyproject.toml $(PINS)
-	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
-	    "ldtransport needs Python 3.11 or later: name one, as in make book PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+# Refuse a platform that has no wheels, and make the environment unless it is this Python's already.
+# The file changes only when the interpreter does. Python 2 cannot even read the script.
+$(VENV)/interpreter: always
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 6) and \
+	    "This Python is too old: name another, as in make book PYTHON=python3.13")'
+	@$(PYTHON) ci/environment.py $(VENV)
+
+$(VENV)/installed: $(VENV)/interpreter pyproject.toml $(PINS)
+	@$(BIN)/python -c "import pip" 2>/dev/null || $(BIN)/python -m ensurepip --default-pip >/dev/null
 	$(INSTALL) pip
 	$(INSTALL) --editable .
 	@# Fill matplotlib's font cache now, or it would say so in the first cell that plots.
