@@ -1,7 +1,9 @@
 """Ways to run the tiny chapter data/walk.ipynb, in this process or in another."""
 
+import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -12,6 +14,22 @@ import xarray as xr
 
 from ldtransport import cli
 from ldtransport.book import run as command
+from ldtransport.sampling.progress import Progress
+
+ONE_JOB = """
+from functools import partial
+from ldtransport import Estimate
+from ldtransport.study import Study
+
+def job(seed):
+    return Estimate(float(%s), 1.0)
+
+study = Study("walk", 1)
+
+@study.sweep()
+def only():
+    return partial(job)
+"""
 
 
 class Walk:
@@ -35,9 +53,11 @@ class Walk:
         return status
 
     def spawn(self, *words, at=0, do="wait", **options):
-        """Start ``python -m WORDS``, which does `do` in its chunk number `at`."""
+        """Start ``python -m WORDS``, which does `do` in each of its chunks numbered in `at`."""
         env = os.environ | {"WALK_AT": str(at), "WALK_DO": do}
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE} | options
+        if sys.platform != "win32":  # a background shell job would ignore Ctrl-C
+            options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         words = [sys.executable, "-B", "-m", *map(str, words)]
         self.processes.append(subprocess.Popen(words, env=env, text=True, **options))
         return self.processes[-1]
@@ -46,6 +66,8 @@ class Walk:
         for _ in range(6000):
             if condition():
                 return
+            if self.processes and all(process.poll() is not None for process in self.processes):
+                pytest.fail("every process has ended")
             time.sleep(0.05)
         pytest.fail("gave up waiting")
 
@@ -54,6 +76,13 @@ class Walk:
         flag = self.log.with_suffix(".pid")
         self.until(lambda: flag.exists() and flag.read_text().endswith("\n"))
         return int(flag.read_text())
+
+    def release(self):
+        """Let the waiting process go on."""
+        self.log.with_suffix(".pid").unlink()
+
+    def contents(self):
+        return {path: path.read_bytes() for path in self.out.rglob("*") if path.is_file()}
 
     def chunks(self):
         lines = self.log.read_text().splitlines() if self.log.exists() else []
@@ -74,11 +103,40 @@ class Walk:
         assert old in text
         self.notebook.write_text(text.replace(old, new))
 
+    def write(self, **cells):
+        """Replace the chapter with `cells`, each tagged with its name less any digit at the end."""
+        blank = {"cell_type": "code", "execution_count": None, "outputs": []}
+        notebook = json.loads(self.notebook.read_text())
+        notebook["cells"] = [
+            blank | {"id": name, "metadata": {"tags": [name.rstrip("0123456789")]}, "source": code}
+            for name, code in cells.items()
+        ]
+        self.notebook.write_text(json.dumps(notebook))
+
+    def returning(self, expression, before="", parameters="seed = 1", **cells):
+        """Replace the chapter with one job, whose value is `expression` when it runs."""
+        self.write(parameters=parameters, plan1=before, plan2=ONE_JOB % expression, **cells)
+
+    def beside(self, name, text):
+        path = self.notebook.parent / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text)
+
+    def value(self, *words, out=None):
+        """What that job gives in a run that succeeds."""
+        assert self.run(*words, out=out) == 0, self.stderr
+        return self.results(out)["only.value"].item()
+
 
 @pytest.fixture
 def whole_walk(tmp_path, capsys, monkeypatch):
     walk = Walk(tmp_path, capsys)
     monkeypatch.setenv("WALK_LOG", str(walk.log))
+    # Python takes a module of the same size for unchanged within the second of its bytecode.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    # No outcome may depend on how slow this machine is just now.
+    monkeypatch.setattr(command, "DAY", float("inf"))
+    monkeypatch.setattr(command, "Progress", lambda title, costs, log: Progress(title, costs))
     yield walk
     for process in walk.processes:
         with process:

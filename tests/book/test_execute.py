@@ -41,9 +41,11 @@ def test_a_warning_or_a_crash_is_a_failure(make_book, code, message):
         execute([chapter(make_book, "x = 1", code)])
 
 
-def test_a_failing_cell_stops_the_other_chapters(make_book):
-    endless = chapter(make_book, "import time\ntime.sleep(600)")
-    failing = chapter(make_book, "import time\ntime.sleep(1)\nassert 1 == 2, 'no match'")
+def test_a_failing_cell_stops_the_other_chapters(make_book, tmp_path):
+    started = repr(str(tmp_path / "started"))
+    endless = chapter(make_book, f"import time\nopen({started}, 'w').close()\ntime.sleep(600)")
+    wait = f"import os, time\nwhile not os.path.exists({started}): time.sleep(0.02)\n"
+    failing = chapter(make_book, wait + "assert 1 == 2, 'no match'")
     before = set(psutil.Process().children())
     with pytest.raises(BookError, match="code cell 1, failed(.|\n)*AssertionError: no match"):
         execute([endless, failing], jobs=2)
