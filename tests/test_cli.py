@@ -1,3 +1,5 @@
+import io
+
 import pytest
 
 from ldtransport.cli import COMMANDS, main
@@ -22,3 +24,12 @@ def test_a_folder_that_cannot_be_made_gets_one_line(tmp_path, capsys):
     assert main(["copy", str(tmp_path / "file" / "below")]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("ldtransport copy:") and "below" in line
+
+
+def test_text_that_the_output_cannot_encode_is_escaped(walk, monkeypatch):
+    walk.returning("len(name)", parameters="name = 'ψ'")
+    log = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", log)
+    assert walk.value("-p", "name", "κ₂", out=walk.folder / "λ scan") == 2
+    assert main(["copy", str(walk.folder / "λ copy")]) == 0
+    assert rb"\u03bb scan" in log.buffer.getvalue() and rb"\u03bb copy" in log.buffer.getvalue()
