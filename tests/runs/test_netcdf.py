@@ -50,3 +50,10 @@ def test_a_flipped_bit_in_a_value_is_caught(stored):
     Path(stored).write_bytes(content)
     with pytest.raises(ValueError, match="walk.nc is damaged"):
         Study("walk", 1).stored("driving")
+
+
+def test_a_file_is_read_without_a_lock(stored):
+    fcntl = pytest.importorskip("fcntl")
+    with open(stored, "rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # HDF5's own flock now fails, as it does on some disks
+        assert Study("walk", 1).stored("driving").parameters["walkers"] == 200

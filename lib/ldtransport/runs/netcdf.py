@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -105,10 +106,9 @@ def load(path: Path) -> xr.Dataset:
     """A results file, read whole and checked."""
     import xarray as xr
 
+    content = io.BytesIO(path.read_bytes())  # HDF5 would lock a path, which not every disk allows
     try:
-        data = xr.load_dataset(path, engine="h5netcdf")
-    except PermissionError:
-        raise
+        data = xr.load_dataset(content, engine="h5netcdf")
     except Exception as error:  # HDF5 reports damage in many ways
         raise DamagedFile(f"{path} is damaged ({error})") from error
     version = data.attrs.get("format_version")
