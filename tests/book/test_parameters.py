@@ -14,6 +14,8 @@ QUICK = {
     "guided": True,
     "window": None,
     "durations": {"chain": 1.0},
+    "times": {8: 1.0},
+    "labels": {"8": 1},
 }
 
 
@@ -29,12 +31,15 @@ QUICK = {
         ("forces", "[0,5]", [0.0, 5.0]),
         ("forces", "[]", []),
         ("populations", "(1e2, 1_000)", [100, 1000]),
+        ("populations", "[1 000, 2 000]", [1000, 2000]),
         ("tilts", "[(1, -2), (3, 4)]", [[1.0, -2.0], [3.0, 4.0]]),
         ("clock", "no", "no"),
         ("guided", "False", False),
         ("window", "2e2", 200.0),
         ("window", "None", None),
         ("durations", "{chain: 2e5}", {"chain": 200_000.0}),
+        ("times", "{1e1: 2, 16: 3}", {10: 2.0, 16: 3.0}),
+        ("labels", '{"8": 2, 9: 3}', {"8": 2, "9": 3}),
     ],
 )
 def test_what_people_type(name, text, value):
@@ -55,6 +60,12 @@ def test_what_people_type(name, text, value):
         ("populations", "[8, -8]", "positive"),
         *(("force", x, "finite number") for x in ["nan", "inf", "1e999", "", "10⁵", "fast"]),
         ("force", "[1, 2]", "same kind"),
+        ("times", "{8:100}", "key: value"),
+        ("times", "{8: 1, 08: 2}", "twice"),
+        ("durations", "{chain:5}", "key: value"),
+        ("durations", "{chain: 1,5}", "decimals with a point"),
+        *(("populations", x, "space") for x in ["128 256", "[128 256]"]),
+        *(("window", x, "finite number") for x in ["12.5 s", "1.5;", "1d3"]),
         ("clock", "", "no value"),
         ("guided", "2", "true or false"),
     ],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,10 @@ _NON_NEGATIVE = "seed|burn_in"
 _NOTHING = ("", "~", "null", "none")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _COMMA = "write decimals with a point (0.05), thousands without a comma (10000), lists as [1, 2]"
+_SPACE = "separate a list's items with commas, and write one number without a space"
+_PAIRS = "Write it as {key: value, key: value}, and decimals with a point"
+# A number with a unit, a stray mark or Fortran's exponent, which must not pass for text.
+_SPOILED = r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?( +\S+|[;,%]|[dD][-+]?\d+)"
 
 
 class _Loader(yaml.BaseLoader):
@@ -101,12 +105,18 @@ def _value(name: str, text: Any, like: Any, listed: bool = False) -> Any:
     if like is None and not isinstance(text, str):
         like = type(text)()
     if isinstance(like, list | tuple) and isinstance(text, list):
-        alike = like and len({isinstance(x, str) for x in like}) == 1 and None not in like
-        item = next((x for x in like if isinstance(x, float)), like[0]) if alike else None
-        return [_value(name, each, item, listed=True) for each in text]
+        if len(text) == 1 and re.fullmatch(r"[-+]?\d+( \d{3})+(\.\d*)?", str(text[0])):
+            if not isinstance(_typical(like), str):
+                raise ValueError(f"{name}: the space in {text[0]!r} is ambiguous: {_SPACE}")
+        return [_value(name, each, _typical(like), listed=True) for each in text]
     if isinstance(like, dict) and isinstance(text, dict):
-        keyed = {_guess(name, key): each for key, each in text.items()}
-        return {key: _value(name, each, like.get(key)) for key, each in keyed.items()}
+        keyed = {_key(name, key, like): each for key, each in text.items()}
+        if lone := [key for key, each in text.items() if each == ""]:
+            raise ValueError(f"{name}: {lone[0]!r} has no value. {_PAIRS}")
+        if len(keyed) < len(text):
+            raise ValueError(f"{name} has a key twice: {', '.join(text)}")
+        item = _typical(list(like.values()))
+        return {key: _value(name, each, like.get(key, item)) for key, each in keyed.items()}
     if not isinstance(text, str) or isinstance(like, list | tuple | dict):
         raise ValueError(f"{name} must be of the same kind as {like!r}, got {text!r}")
     if like is None:
@@ -120,6 +130,22 @@ def _value(name: str, text: Any, like: Any, listed: bool = False) -> Any:
             raise ValueError(f"{name} must be true or false, got {text!r}")
         return _TRUTH[text.lower()]
     return _number(name, text, like, listed)
+
+
+def _typical(items: Sequence[Any]) -> Any:
+    """The one of `items` that sets the type of any other, or None if they are of several kinds."""
+    alike = items and len({isinstance(x, str) for x in items}) == 1 and None not in items
+    return next((x for x in items if isinstance(x, float)), items[0]) if alike else None
+
+
+def _key(name: str, text: str, like: Mapping[Any, Any]) -> Any:
+    if text in like:
+        return text
+    try:
+        key = _value("a key", text, _typical(list(like)), listed=True)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}. {_PAIRS}") from None
+    return tuple(key) if isinstance(key, list) else key
 
 
 def _decimal(text: str) -> Decimal | None:
@@ -137,7 +163,7 @@ def _guess(name: str, text: str) -> Any:
         return None
     if text.lower() in ("true", "false"):
         return _TRUTH[text.lower()]
-    if _decimal(text) is None:
+    if _decimal(text) is None and not re.fullmatch(_SPOILED, text):
         return text
     return _number(name, text, 0 if text.lstrip("+-").isdigit() else 0.0, listed=True)
 
