@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from ldtransport import Estimate, SamplingWarning
 from ldtransport.estimate import correlated
@@ -65,6 +66,21 @@ def test_points_are_found_despite_round_off_and_can_be_skipped():
         live.at(y=0.3)
 
 
+def test_a_jobs_seed_is_the_one_that_stored_results_hold():
+    found = sweep(lambda x: partial(lambda seed: Estimate(seed % 10**9, 1.0)), x=[0.5])
+    assert found.at(x=0.5).value == 698782765
+
+
+def test_what_numpy_and_xarray_hand_over_is_accepted():
+    expected, axis = sweep(line, x=[0.1, 2.0]).at(x=0.1), xr.DataArray([0.1, 2.0])
+    for seed, values in [(np.array(1), axis), (xr.DataArray(1), map(np.array, axis)), ("1", axis)]:
+        live = sweep(line, seed, x=values, replicas=np.array(1))
+        for point in (axis[0], np.array(0.1), np.float32(0.1)):
+            assert live.at(x=point) == expected
+    with pytest.raises(TypeError, match="one value"):
+        live.at(x=axis)
+
+
 def test_warnings_are_repeated_unless_expected():
     def doubtful(seed):
         warnings.warn("too short", SamplingWarning, stacklevel=1)
@@ -102,6 +118,7 @@ def test_a_live_run_knows_the_notebooks_parameters():
         (line, {"x": [1, "a"]}, "all numbers or all strings"),
         (line, {"x": [np.nan]}, "finite"),
         (line, {"x": 1}, "list of values"),
+        (line, {"x": np.array(1)}, "list of values"),
         (line, {"value": [1]}, "cannot be called"),
         (line, {"x": [1], "replicas": 0}, "replicas must be"),
     ],

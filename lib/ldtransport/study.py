@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import ast
+import contextlib
 import inspect
 import json
+import numbers
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -16,7 +19,7 @@ from . import validate
 from .estimate import Estimate, SamplingWarning
 from .runs import netcdf
 from .runs.cost import work
-from .runs.grid import Call, Grid, Index, point_at
+from .runs.grid import Call, Grid, Index, point_at, scalar
 from .runs.identity import Description, outline
 from .runs.names import unknown
 from .runs.record import Record, execute
@@ -27,6 +30,11 @@ __all__ = ["Study", "Sweep"]
 
 #: ``ldtransport run`` names its results file to the notebook in this environment variable.
 RESULTS = "LDTRANSPORT_RESULTS"
+#: The warning that it passes on from the notebook.
+DEPARTED = (
+    "uses an object or a function that is not as the plan cells leave it when they run on their "
+    "own. Its results are those of the plan cells: tag 'plan' any cell that should count"
+)
 
 Declaration = TypeVar("Declaration", bound=Callable[..., Call | None])
 
@@ -60,9 +68,12 @@ class Study:
 
     def __init__(self, name: str, seed: int) -> None:
         self.name = name
+        seed = scalar(seed)
+        if isinstance(seed, str) and seed.isdecimal():  # as a results file holds it
+            seed = int(seed)
         self.seed = validate.count("seed", seed, least=0)
         self._grids: dict[str, Grid] = {}
-        self._files: dict[Path, Any] = {}
+        self._files: dict[Path, tuple[bytes, Any]] = {}
         frame = inspect.currentframe()
         scope = frame.f_back.f_globals if frame and frame.f_back else {}
         self._parameters = {
@@ -120,13 +131,19 @@ class Study:
                 data = self._load(path)
                 if name not in netcdf.sweeps(data):
                     raise unknown(f"sweep in {path}:", name, netcdf.sweeps(data))
-                return _from_file(data, name, "stored")
+                return self._from_file(data, name, "stored")
         return None
 
     def _load(self, path: Path) -> Any:
-        if path not in self._files:
-            self._files[path] = netcdf.load(path)
-        return self._files[path]
+        content = path.read_bytes()  # a file's size and time can outlast its contents
+        if path not in self._files or self._files[path][0] != content:
+            self._files[path] = content, netcdf.load(path)
+        return self._files[path][1]
+
+    def _from_file(self, data: Any, name: str, adjective: str) -> Sweep:
+        origin = f"{adjective} {data.attrs['preset']} run"
+        parameters = _with_keys(json.loads(data.attrs["parameters"]), self._parameters)
+        return Sweep(netcdf.decode(data, name), origin, parameters, data.attrs["command"])
 
     def _live(self, grid: Grid) -> Sweep:
         records: dict[Index, list[Record]] = {index: [] for index in grid.calls}
@@ -144,14 +161,18 @@ class Study:
         data = self._load(Path(os.environ[RESULTS]))
         if data.attrs["study"] != self.name or grid.name not in netcdf.sweeps(data):
             return None  # declared outside the plan cells, as in an exercise
-        sweep = _from_file(data, grid.name, "this")
-        planned = {index: outline(text) for index, text in sweep._table.calls.items()}
-        declared = {index: outline(Description(call).text) for index, call in grid.calls.items()}
-        if (planned, sweep._table.seeds) != (declared, grid.seeds()):
+        sweep = self._from_file(data, grid.name, "this")
+        planned = sweep._table.calls
+        declared = {index: Description(call).text for index, call in grid.calls.items()}
+        if sweep._table.seeds != grid.seeds() or any(
+            outline(planned[index]) != outline(text) for index, text in declared.items()
+        ):
             raise ValueError(
                 f"the notebook's sweep {grid.name!r} is not the one that its plan cells declare "
                 "on their own: a cell that is not tagged 'plan' changes something that it uses"
             )
+        if planned != declared:  # no error, since the difference may be a cache that has filled
+            warnings.warn(f"the sweep {grid.name!r} {DEPARTED}", SamplingWarning, stacklevel=3)
         return sweep
 
 
@@ -237,11 +258,15 @@ class Sweep:
 
 
 def _position(name: str, axis: list[Any], value: Any) -> int:
+    if np.size(value) != 1:
+        raise TypeError(f"{name} must be one value from the sweep's axis, got {value!r}")
+    single = np.asarray(value).dtype == np.float32
+    value = np.asarray(value).item()
     if value in axis:
         return axis.index(value)
-    if axis and not isinstance(value, str) and not isinstance(axis[0], str):
-        distance = np.abs(np.array(axis, dtype=float) - value)
-        if distance.min() <= 1e-12 * max(map(abs, axis)):
+    if axis and isinstance(value, numbers.Real) and not isinstance(axis[0], str):
+        distance = np.abs(np.array(axis, dtype=float) - float(value))
+        if distance.min() <= max(1e-12 * max(map(abs, axis)), single * 1e-7 * abs(float(value))):
             return int(distance.argmin())
     raise ValueError(f"{name}={value!r} is not on the sweep's axis, {axis}")
 
@@ -258,10 +283,19 @@ def _messages(records: list[Record]) -> list[str]:
     return list(dict.fromkeys(message for record in records for message in record.warnings))
 
 
-def _from_file(data: Any, name: str, adjective: str) -> Sweep:
-    origin = f"{adjective} {data.attrs['preset']} run"
-    parameters = json.loads(data.attrs["parameters"])
-    return Sweep(netcdf.decode(data, name), origin, parameters, data.attrs["command"])
+def _with_keys(value: Any, like: Any) -> Any:
+    """JSON has made text of every key. Undo that where the notebook's own value has no such key."""
+    if isinstance(value, list) and isinstance(like, list | tuple) and like:
+        return [_with_keys(each, like[min(i, len(like) - 1)]) for i, each in enumerate(value)]
+    if not (isinstance(value, dict) and isinstance(like, dict) and like):
+        return value
+    restored = {}
+    for key, each in value.items():
+        if key not in like and not all(isinstance(known, str) for known in like):
+            with contextlib.suppress(ValueError, SyntaxError):
+                key = ast.literal_eval(key)
+        restored[key] = _with_keys(each, like.get(key))
+    return restored
 
 
 def _is_literal(value: Any) -> bool:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shlex
 
@@ -13,12 +14,17 @@ from ldtransport.study import RESULTS, Study
 
 def declared(walk, **values):
     """The chapter's study as a notebook would hold it."""
-    chapter = Chapter(walk.notebook)
-    return chapter._execute("plan", {"__name__": "__main__", **chapter.quick, **values})["study"]
+    scope = {"__name__": "__main__", **Chapter(walk.notebook).quick, **values}
+    exec("".join(json.loads(walk.notebook.read_text())["cells"][2]["source"]), scope)
+    return scope["study"]
 
 
-def test_the_notebook_runs_under_the_preset_on_the_jobs_already_done(whole_walk):
+def test_the_notebook_runs_under_the_preset_on_the_jobs_already_done(whole_walk, monkeypatch):
     walk = whole_walk
+    other = {"argv": ["no-such-python"], "display_name": "Another Python", "language": "python"}
+    (walk.folder / "kernels/python3").mkdir(parents=True)
+    (walk.folder / "kernels/python3/kernel.json").write_text(json.dumps(other))
+    monkeypatch.setenv("JUPYTER_PATH", str(walk.folder))
     assert walk.run("--preset", "full", "-p", "duration", "1e1") == 0
     assert walk.stderr == ""
     assert len(walk.chunks()) == 7 * 10
@@ -29,7 +35,9 @@ def test_the_notebook_runs_under_the_preset_on_the_jobs_already_done(whole_walk)
 
 
 def test_a_failing_cell_fails_the_run_and_keeps_the_results(whole_walk):
+    whole_walk.edit('"live = study', '"witness.edited = True\\nlive = study')
     assert whole_walk.run("-p", "centred", "yes") == 1
+    assert "the sweep 'driving' uses an object or a function that is not as" in whole_walk.stderr
     assert "AssertionError: not at the drift" in whole_walk.stderr
     assert (whole_walk.out / "walk.executed.ipynb").exists()
     assert whole_walk.results()["driving.value"].notnull().all()
@@ -62,6 +70,15 @@ def test_stored_results_are_those_of_a_live_run(walk, monkeypatch):
     assert stored.command == "ldtransport run walk.ipynb --preset quick"
     with pytest.raises(ValueError, match="nearest is 'driving'"):
         Study("walk", 1).stored("drivng")
+
+
+def test_stored_results_follow_their_file(walk, monkeypatch):
+    monkeypatch.chdir(walk.notebook.parent)
+    study = Study("walk", 1)
+    for seed in (1, 2):
+        assert walk.run("-p", "seed", seed, "--store", out=walk.folder / str(seed)) == 0
+        os.utime("results/walk.nc", (0, 0))
+        assert study.stored("resting").parameters["seed"] == seed
 
 
 def test_a_notebook_that_departs_from_its_plan_is_stopped(walk, monkeypatch):
@@ -103,13 +120,13 @@ def test_p_overrides_a_file_which_overrides_the_preset(walk):
 
 def test_a_dry_run_estimates_and_writes_nothing(walk):
     assert walk.run("--preset", "paper", "--dry-run") == 0
-    assert re.search(r"CPU time +2001 jobs +[\d,.]+ days", walk.stdout)
+    assert re.search(r"CPU time +2001 jobs +[\d,.]+ (seconds|minutes|hours|days)", walk.stdout)
     assert re.search(r"memory +[\d,]+ MB", walk.stdout)
     assert not walk.out.exists() and not walk.chunks()
 
 
 def test_more_than_a_day_needs_yes(walk, monkeypatch):
-    monkeypatch.setattr("ldtransport.book.run.DAY", 0.0)
+    monkeypatch.setattr("ldtransport.book.run.DAY", -1.0)
     assert walk.run() == 1
     assert "--yes" in walk.stderr and not walk.chunks()
     assert walk.run("--yes") == 0

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pytest
 
 import ldtransport as ldt
 from ldtransport.runs.checkpoint import Checkpoint
 from ldtransport.runs.grid import Job
+from ldtransport.sampling.monitor import resumable
 
 RUN = {"walkers": 70, "duration": 2e4}
 
@@ -23,19 +25,33 @@ RUN = {"walkers": 70, "duration": 2e4}
     ids=["cloning the chain", "cloning the ratchet", "driving", "windows"],
 )
 def test_a_call_interrupted_after_every_chunk(call, tmp_path):
-    job, interruptions = Job("sweep", (), 0, "sweep()", call, seed=1), []
+    assert_resumes(call, tmp_path / "job.state")
+
+
+def assert_resumes(call, path):
+    job, interruptions, chunks = Job("sweep", (), 0, "sweep()", call, seed=1), [], []
 
     def interrupt(fraction, resumed=False):
         if not resumed:
             interruptions.append(fraction)
             raise KeyboardInterrupt
 
-    for _ in range(1000):
-        try:
-            broken = Checkpoint(tmp_path / "job.state", 0, interrupt, pytest.fail).run(job)
-            break
-        except KeyboardInterrupt:
-            pass
-    whole = Checkpoint(None, 0, lambda *_: None, pytest.fail).run(job)
-    assert len(interruptions) > 1 and interruptions == sorted(set(interruptions))
+    whole = Checkpoint(None, 0, chunks.append, pytest.fail).run(job)
+    for _ in chunks:
+        with pytest.raises(KeyboardInterrupt):
+            Checkpoint(path, 0, interrupt, pytest.fail).run(job)
+    broken = Checkpoint(path, 0, interrupt, pytest.fail).run(job)
+    assert len(chunks) > 1 and interruptions == chunks
     assert replace(broken, cpu_time=0) == replace(whole, cpu_time=0)
+
+
+def test_no_chunk_is_done_twice_in_a_call_with_several_loops(tmp_path):
+    def call(seed):
+        arrays = {"x": np.ones(1)}
+        for chunks in (3, 3, 2):
+            for chunk in resumable(arrays, chunks):
+                arrays["x"] += chunk
+            arrays["x"] *= 10
+        return ldt.Estimate(arrays["x"][0], 1.0)
+
+    assert_resumes(partial(call), tmp_path / "job.state")

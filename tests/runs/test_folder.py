@@ -2,26 +2,22 @@
 
 import errno
 import os
-import signal
 import sys
 
 import pytest
 
+from ldtransport.runs import files
+from ldtransport.runs.folder import Folder
+from ldtransport.runs.plan import Plan
+
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @posix
 @pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_run_resumes_inside_a_job_with_the_same_bits(walk, how, status):
-    def heed_ctrl_c():  # a background shell job would ignore it
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     words = walk.words("--checkpoint", 0)
-    process = walk.spawn("ldtransport", *words, at=33, do=how, preexec_fn=heed_ctrl_c)
+    process = walk.spawn("ldtransport", *words, at=33, do=how)
     message = process.communicate()[1]
     assert process.returncode == status
     assert how == "SIGKILL" or ("resumes" in message and "Traceback" not in message)
@@ -97,14 +93,14 @@ def test_another_run_is_neither_reused_nor_overwritten(walk, monkeypatch, cause,
         (walk.out / "walk.jobs/run").unlink()
     else:
         fill_disk(walk, monkeypatch)
-    before = contents(walk.out)
+    before = walk.contents()
     if "kernel" in cause:
         monkeypatch.setattr("ldtransport.runs.plan.fingerprint", lambda *_: "edited")
     if "plan" in cause:
         walk.edit("lambda: 0.0", "lambda: 0.1")
     assert walk.run(*(["-p", "walkers", 60] if "walkers" in cause else [])) == 1
     assert cause in walk.stderr
-    assert contents(walk.out) == before
+    assert walk.contents() == before
 
 
 def test_reuse_copies_only_identical_jobs(walk):
@@ -118,10 +114,37 @@ def test_reuse_copies_only_identical_jobs(walk):
 def test_a_second_run_in_the_folder_is_turned_away(walk):
     first = walk.spawn("ldtransport", *walk.words("--checkpoint", 0), at=33)
     assert walk.waiting() == first.pid
-    before = contents(walk.out)
+    before = walk.contents()
     assert walk.run() == 1
-    assert "another run is using" in walk.stderr and contents(walk.out) == before
+    assert "another run is using" in walk.stderr and walk.contents() == before
     first.kill()
     first.wait()
     assert walk.run() == 0
     walk.assert_as_uninterrupted()
+
+
+@posix
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_the_lock_works_on_a_file_system_without_flock(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    plan = Plan("walk", "quick", {}, "", 1, [])
+    for _ in range(2):
+        with Folder(tmp_path, "walk", pytest.fail).claim(plan):
+            with pytest.raises(ValueError, match="another run is using.*delete.*in-use"):
+                Folder(tmp_path, "walk", pytest.fail).claim(plan).__enter__()
+
+
+def test_no_worker_can_write_once_the_folder_is_released_or_taken_over(tmp_path):
+    plan = Plan("walk", "quick", {}, "", 1, [])
+    dead, folder = (Folder(tmp_path, "walk", pytest.fail) for _ in range(2))
+    dead.scratch.mkdir(parents=True)
+    with folder.claim(plan):
+        files.seal(folder.state("job"), b"in time", folder.scratch)
+        with pytest.raises(OSError, match="cannot write"):
+            files.seal(dead.state("job"), b"late", dead.scratch)
+    with pytest.raises(OSError, match="cannot write"):
+        files.seal(folder.state("job"), b"late", folder.scratch)
+    assert files.unseal(folder.state("job")) == b"in time"

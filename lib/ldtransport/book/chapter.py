@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
+import ast
 import json
-import linecache
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..runs.names import unknown
-from ..runs.plan import Plan
+from ..runs.plan import Plan, as_json
 from ..study import Study
 from ..system.paths import book_root
 from . import parameters
+from .ledger import Ledger, settings
+from .shell import Shell
 
 PRESETS = ("quick", "full", "paper")
+_INJECTED = "injected-parameters"
 
 
 class Chapter:
@@ -35,12 +38,36 @@ class Chapter:
             self.path, self._typed = chapters[str(name)], str(name)
         self.name = self.path.stem
         try:
-            cells = json.loads(self.path.read_text(encoding="utf-8-sig"))["cells"]
+            self._notebook = json.loads(self.path.read_text(encoding="utf-8-sig"))
+            self._cells = [c for c in self._notebook["cells"] if _INJECTED not in _tags(c)]
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{self.path} is not a notebook ({error})") from None
-        self._cells = [cell for cell in cells if cell["cell_type"] == "code"]
-        scope = self._execute("parameters", {})
-        self.quick = {name: value for name, value in scope.items() if not name.startswith("_")}
+        #: Inside ``with chapter.shell``, code runs as it would in the notebook's kernel.
+        self.shell = Shell(self.path.parent)
+        self.quick: dict[str, Any] = {}
+        self._arrays: set[str] = set()
+        self._names: dict[int, list[str]] = {}  # the parameters of each cell that has some
+        with self.shell:
+            self._read_parameters()
+
+    def _tagged(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        code = (cell for cell in self._cells if cell["cell_type"] == "code")
+        for number, cell in enumerate(code, start=1):
+            if {"parameters", "plan"} & _tags(cell):
+                yield f"code cell {number}", cell
+
+    def _read_parameters(self) -> None:
+        cells, scope = list(self._tagged()), self.shell.start()
+        while cells and "parameters" not in _tags(cells[-1][1]):
+            cells.pop()
+        for label, cell in cells:
+            before = set(scope)
+            assigned = {x for each in self.shell.run(cell, label) for x in _names(each, ast.Store)}
+            if "parameters" in _tags(cell):
+                found = settings(scope, [x for x in scope if x in assigned or x not in before])
+                self.quick |= found
+                self._names[id(cell)] = list(found)
+                self._arrays |= {name for name in found if isinstance(scope[name], np.ndarray)}
 
     def preset(self, name: str) -> dict[str, Any]:
         """What a preset changes. A chapter with no presets file is the same under all of them."""
@@ -54,27 +81,67 @@ class Chapter:
             raise ValueError(f"{path} has no preset {name!r}")
         return parameters.convert(presets[name] or {}, self.quick, optional=True)
 
-    def plan(self, preset: str = "quick", overrides: Mapping[str, Any] | None = None) -> Plan:
+    def plan(
+        self,
+        preset: str = "quick",
+        overrides: Mapping[str, Any] | None = None,
+        warn: Callable[[str], None] = lambda text: None,
+    ) -> Plan:
         """Run the plan cells under a preset and `overrides`, and collect the jobs they declare."""
         base = self.quick | self.preset(preset)
-        values = base | dict(overrides or {})
+        given = self.preset(preset) | dict(overrides or {})
         words = ["ldtransport", "run", self._typed, "--preset", preset]
-        for name, value in values.items():
-            if json.dumps(value) != json.dumps(base[name]):
-                words += ["-p", name, value if isinstance(value, str) else json.dumps(value)]
-        scope = self._execute("plan", {"__name__": "__main__", **values})
-        studies = {id(x): x for x in scope.values() if isinstance(x, Study)}
-        if len(studies) > 1:
-            raise ValueError(f"the plan cells of {self.name} must make at most one Study")
-        study = next(iter(studies.values()), Study(self.name, seed=0))
-        grids = list(study._grids.values())
-        return Plan(study.name, preset, values, shlex.join(words), study.seed, grids)
+        for name, value in (base | given).items():
+            if as_json(value) != as_json(base[name]):
+                words += ["-p", name, value if isinstance(value, str) else as_json(value)]
+        with self.shell:
+            scope = self.shell.start()
+            ledger = Ledger(scope, given, warn)
+            for label, cell in self._tagged():
+                for statement in self.shell.run(cell, label):
+                    if "parameters" not in _tags(cell):
+                        ledger.check(label, _names(statement, ast.Load))
+                if injected := self._injected(cell, given):
+                    if "plan" in _tags(cell):
+                        raise ValueError(
+                            f"{label} is tagged both 'parameters' and 'plan', so it would not use "
+                            "the values that were given: split it in two"
+                        )
+                    list(self.shell.run(injected, "the given parameters"))
+                ledger.enter(self._names.get(id(cell), []))
+            studies = {id(x): x for x in scope.values() if isinstance(x, Study)}
+            if len(studies) > 1:
+                raise ValueError(f"the plan cells of {self.name} must make at most one Study")
+            study = next(iter(studies.values()), Study(self.name, seed=0))
+            grids = list(study._grids.values())
+            return Plan(study.name, preset, ledger.used, shlex.join(words), study.seed, grids)
 
-    def _execute(self, tag: str, scope: dict[str, Any]) -> dict[str, Any]:
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.chdir(self.path.parent):
-            for number, cell in enumerate(self._cells, start=1):
-                if tag in cell["metadata"].get("tags", ()):
-                    source, label = "".join(cell["source"]), f"<{self.name}, code cell {number}>"
-                    linecache.cache[label] = len(source), None, source.splitlines(True), label
-                    exec(compile(source, label, "exec", dont_inherit=True), scope)
-        return scope
+    def notebook(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The whole notebook, in which a cell that sets the `given` parameters follows theirs."""
+        cells = [x for cell in self._cells for x in (cell, self._injected(cell, given)) if x]
+        return {**self._notebook, "cells": cells}
+
+    def _injected(self, after: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any] | None:
+        """As papermill would write it, but keeping keys that are not text, and NumPy arrays."""
+        lines = []
+        for name in self._names.get(id(after), []):
+            if name in given and as_json(given[name]) != as_json(self.quick[name]):
+                array = name in self._arrays and given[name] is not None
+                text = f"__import__('numpy').array({given[name]!r})" if array else repr(given[name])
+                lines.append(f"{name} = {text}\n")
+        cell: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
+        cell |= {"metadata": {"tags": [_INJECTED]}, "source": ["# Parameters\n", *lines]}
+        cell |= {"id": f"given-{after['id']}"[:64]} if "id" in after else {}
+        return cell if lines else None
+
+
+def _tags(cell: Mapping[str, Any]) -> set[str]:
+    return set(cell["metadata"].get("tags", ())) if cell["cell_type"] == "code" else set()
+
+
+def _names(statement: ast.stmt, use: type) -> set[str]:
+    """The variables that `statement` reads, if `use` is ast.Load, or sets, if it is ast.Store."""
+    nodes = list(ast.walk(statement))
+    names = [x for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, use)]
+    targets = [x.target for x in nodes if isinstance(x, ast.AugAssign)]
+    return {x.id for x in [*names, *targets] if isinstance(x, ast.Name)}

@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from jupyter_client.kernelspec import KernelSpecManager
@@ -21,6 +22,14 @@ from tqdm import tqdm
 
 from ..system.limits import cores
 from .sources import BookError
+
+
+class ThisPython(AsyncKernelManager):
+    """Starts a kernel of the running interpreter, whatever the user has registered as python3."""
+
+    def __init__(self, **options: Any) -> None:
+        specs = KernelSpecManager(kernel_dirs=[])  # with no folders to search, only it is found
+        super().__init__(**options | {"kernel_name": "python3", "kernel_spec_manager": specs})
 
 
 def read(path: Path) -> NotebookNode:
@@ -87,9 +96,7 @@ async def _execute_all(
 async def _execute_one(
     path: Path, notebook: NotebookNode, environment: Mapping[str, str], bar: tqdm
 ) -> None:
-    # With no folders to search, "python3" is this interpreter, whatever the user has registered.
-    specs = KernelSpecManager(kernel_dirs=[])
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+    manager = ThisPython()
     client = NotebookClient(notebook, km=manager, record_timing=False, startup_timeout=300)
     code = [(index, cell) for index, cell in enumerate(notebook.cells) if cell.cell_type == "code"]
     try:

@@ -2,38 +2,43 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..runs import files
 from ..runs.folder import Folder
 from ..runs.plan import Plan
-from ..study import RESULTS
+from ..study import DEPARTED, RESULTS
 from .chapter import Chapter
 
 
-def replay(chapter: Chapter, plan: Plan, folder: Folder) -> None:
-    """Execute the notebook with the plan's parameters. Its sweeps come from the results file."""
+def replay(chapter: Chapter, given: Mapping[str, Any], plan: Plan, folder: Folder) -> None:
+    """Execute the notebook with the `given` parameters. Its sweeps come from the results file."""
     import papermill
     from nbclient.exceptions import DeadKernelError
 
-    logging.getLogger("papermill").setLevel(logging.ERROR)  # the names have been checked
-    changed = {name: x for name, x in plan.parameters.items() if x != chapter.quick[name]}
-    os.environ[RESULTS] = str(folder.results.resolve()) if plan.grids else ""
+    from .execute import ThisPython
+
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    os.environ[RESULTS] = str(folder.results) if plan.grids else ""
     # papermill neither writes in one step nor takes braces in a path, so it works in scratch.
     with tempfile.TemporaryDirectory() as scratch:
         source, output = Path(scratch, "source.ipynb"), Path(scratch, "output.ipynb")
-        source.write_text(chapter.path.read_text(encoding="utf-8-sig"), encoding="utf-8")
+        source.write_text(json.dumps(chapter.notebook(given)), encoding="utf-8")
         failure = None
         try:
             papermill.execute_notebook(
                 source,
                 output,
-                changed,
                 kernel_name="python3",
+                kernel_manager_class=ThisPython,
+                start_timeout=300,
                 cwd=chapter.path.parent,
                 request_save_on_cell_execute=False,
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
@@ -45,6 +50,10 @@ def replay(chapter: Chapter, plan: Plan, folder: Folder) -> None:
             raise ChildProcessError("the notebook's kernel was stopped") from None
         finally:
             del os.environ[RESULTS]
-        files.write(folder.notebook, output.read_bytes(), folder.jobs)
+        executed = output.read_bytes()
+    files.write(folder.notebook, executed, folder.jobs)
+    for grid in plan.grids:
+        if (warning := f"the sweep {grid.name!r} {DEPARTED}").encode() in executed:
+            folder.warn(warning)
     if failure:
         raise ValueError(f"{failure}\nThe notebook up to that cell is {folder.notebook}")

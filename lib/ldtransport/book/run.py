@@ -5,16 +5,18 @@ from __future__ import annotations
 import argparse
 import re
 import sys
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 from .. import validate
-from ..runs import cost, files
+from ..runs import cost, files, inputs
 from ..runs.checkpoint import Checkpoint
 from ..runs.cluster import distribute
+from ..runs.contents import digest
 from ..runs.folder import Folder
-from ..runs.identity import digest
 from ..runs.plan import Plan, Task
 from ..runs.record import Record
 from ..sampling.progress import Progress
@@ -25,6 +27,7 @@ from .replay import replay
 
 DAY = 86_400.0
 _RESUME = "Finished work is saved, and the same command resumes it."
+_AFRESH = "which cannot be identified: such jobs are computed afresh, and never resumed or reused"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,37 +67,46 @@ def _warn(text: str) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     validate.non_negative("--checkpoint", args.checkpoint)
+    here, warn = Path.cwd(), cache(_warn)  # many jobs may have one thing to say
     chapter = Chapter(args.chapter)
     overrides: dict[str, object] = {}
     for given in [*map(parameters.read, args.f), dict(args.p)]:
         overrides |= parameters.convert(given, chapter.quick)
-    plan = chapter.plan(args.preset, overrides)
-    print(plan.command)
-    for name, value in plan.parameters.items():
-        print(f"  {name} = {value!r}")
-    sys.stdout.flush()
-    cost.rehearse(plan.tasks)
-    if args.dry_run:
-        _estimate(plan.tasks, args)
-        return
-    suffix = f"-{digest(plan.parameters)[:6]}" if " -p " in plan.command else ""
-    out = args.out or Path("runs", f"{chapter.name}-{plan.preset}{suffix}")
-    folder = Folder(out, chapter.name, _warn)
-    earlier = Folder(args.reuse, chapter.name, _warn) if args.reuse else None
-    if earlier and not earlier.jobs.is_dir():
-        raise ValueError(f"--reuse: there is no {earlier.jobs}")
-    with folder.claim(plan):
+    with ExitStack() as held:
+        held.callback(inputs.forget)
+        with chapter.shell:
+            plan = chapter.plan(args.preset, overrides, warn)
+            print(plan.command)
+            for name, value in plan.parameters.items():
+                print(f"  {name} = {value!r}")
+            sys.stdout.flush()
+            with inputs.watch():
+                cost.rehearse(plan.tasks)
+            for task in plan.tasks:
+                if unknown := task.description.contents.unknown:
+                    warn(f"{task.job.sweep} uses {unknown[0]}, {_AFRESH}")
+            if args.dry_run:
+                _estimate(plan.tasks, args)
+                return
+            suffix = f"-{digest(plan.parameters)[:6]}" if " -p " in plan.command else ""
+            out = args.out or Path("runs", f"{chapter.name}-{plan.preset}{suffix}")
+            folder = Folder(here / out, chapter.name, warn)
+            earlier = Folder(here / args.reuse, chapter.name, warn) if args.reuse else None
+            if earlier and not earlier.jobs.is_dir():
+                raise ValueError(f"--reuse: there is no {earlier.jobs}")
+            held.enter_context(folder.claim(plan))
+            records = _records(plan, folder, earlier, args)
         if plan.grids:
-            content = plan.encode(_records(plan, folder, earlier, args))
+            content = plan.encode(records)
             files.write(folder.results, content, folder.jobs)
-            print(f"Results: {folder.results}", flush=True)
+            print(f"Results: {out / folder.results.name}", flush=True)
             if args.store:
                 stored = chapter.path.parent / "results" / f"{plan.study}.nc"
                 stored.parent.mkdir(exist_ok=True)
                 files.write(stored, content)
                 print(f"Stored: {stored}", flush=True)
-        replay(chapter, plan, folder)
-        print(f"Notebook: {folder.notebook}")
+        replay(chapter, chapter.preset(args.preset) | overrides, plan, folder)
+        print(f"Notebook: {out / folder.notebook.name}")
 
 
 def _records(
@@ -103,9 +115,12 @@ def _records(
     """Every job's record, from the folder where it is there and computed where it is not."""
     records, tasks = {}, []
     for task in plan.tasks:
-        record = folder.load(task.key)
-        if not record and earlier and (record := earlier.load(task.key)):
-            folder.save(task.key, record)
+        record = None
+        if task.description.contents.unknown:
+            folder.discard(task.key)
+        elif not (record := folder.load(task.key)):
+            if earlier and (record := earlier.load(task.key)):
+                folder.save(task.key, record)
         if record:
             records[task.key] = record
         else:
@@ -113,17 +128,20 @@ def _records(
     if records:
         print(f"{len(records)} of {len(plan.tasks)} jobs are already done.", flush=True)
     if tasks:
-        with Progress(plan.study, _estimate(tasks, args), log=True) as progress:
-            run = partial(distribute, args.scheduler) if args.scheduler else _in_turn
-            for task, record in run(tasks, folder, args.checkpoint, progress):
-                folder.save(task.key, record)
+        run = partial(distribute, args.scheduler) if args.scheduler else _in_turn
+        with (
+            Progress(plan.study, _estimate(tasks, args), log=True) as progress,
+            closing(run(tasks, folder, args.checkpoint, progress)) as finished,
+        ):
+            for task, record in finished:
+                folder.save(task.key, replace(record, inputs=inputs.seen() | record.inputs))
                 records[task.key] = record
     return records
 
 
 def _in_turn(
     tasks: list[Task], folder: Folder, interval: float, progress: Progress
-) -> Iterator[tuple[Task, Record]]:
+) -> Generator[tuple[Task, Record], None, None]:
     for number, task in enumerate(tasks):
         report = partial(progress.update, number)
         yield task, Checkpoint(folder.state(task.key), interval, report, _warn).run(task.job)
@@ -135,7 +153,8 @@ def _estimate(tasks: list[Task], args: argparse.Namespace) -> list[float]:
     if not tasks:
         print("There are no sampling jobs: the notebook does all its work itself.")
         return []
-    seconds, memory = cost.estimate(tasks)
+    with inputs.watch():
+        seconds, memory = cost.estimate(tasks)
     sweeps: dict[str, list[float]] = {}
     for task, each in zip(tasks, seconds, strict=True):
         sweeps.setdefault(task.job.sweep, []).append(each)

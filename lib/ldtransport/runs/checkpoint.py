@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import io
+import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ..sampling.monitor import Arrays
-from . import files
+from . import files, inputs
 from .grid import Job
 from .netcdf import DamagedFile
 from .record import Clock, Record, execute
@@ -23,47 +24,80 @@ class Report(Protocol):
 
 
 class Checkpoint:
-    """The monitor that saves a job to `path` every `interval` seconds, unless `path` is None."""
+    """The monitor that saves a job to `path` every `interval` seconds, unless `path` is None.
+
+    A job may run several loops. The file holds the last state of each loop in which a save fell,
+    and the other loops run again. It is written by way of `scratch`, if that is given.
+    """
 
     def __init__(
-        self, path: Path | None, interval: float, report: Report, warn: Callable[[str], None]
+        self,
+        path: Path | None,
+        interval: float,
+        report: Report,
+        warn: Callable[[str], None],
+        scratch: Path | None = None,
     ) -> None:
         self._path, self._interval, self._report, self._warn = path, interval, report, warn
-        self._loop = 0  # a job may make several sampling calls; those before the saved one rerun
+        self._scratch = scratch
+        self._loop = 0
+        self._kept: Arrays = {}  # the file's entries for other loops than the present one
+        self._in_file = False  # whether the present loop is
+        self._inputs: dict[str, str] = {}
         self._saved = time.monotonic()
-        self._clock = Clock()
+        self.clock = Clock()
         self._earlier = 0.0
 
     def run(self, job: Job) -> Record:
         """The job's record. Its CPU time includes the work that was taken up."""
-        record = execute(job, self, self._clock)
-        return dataclasses.replace(record, cpu_time=record.cpu_time + self._earlier)
+        self._load()
+        with inputs.watch():
+            record = execute(job, self, self.clock)
+        return dataclasses.replace(
+            record, cpu_time=record.cpu_time + self._earlier, inputs=inputs.seen() | self._inputs
+        )
 
-    def resume(self, arrays: Arrays, chunks: int) -> int:
-        self._loop += 1
+    def _load(self) -> None:
         try:
             content = files.unseal(self._path) if self._path else None
         except DamagedFile as error:
-            self._warn(f"{error}: that job starts again")
+            return self._warn(f"{error}: that job starts again")
+        if content is not None:
+            with np.load(io.BytesIO(content)) as saved:
+                read = json.loads(saved["inputs"].item())
+                if name := inputs.changed(read):
+                    return self._warn(f"{name} has changed: a job that read it starts again")
+                self._kept, self._inputs = dict(saved), read
+
+    def resume(self, arrays: Arrays, chunks: int) -> int:
+        self._loop += 1
+        done, planned, cpu_time = self._kept.pop(str(self._loop), (0, None, 0.0))
+        saved = {name: self._kept.pop(f"{self._loop}.{name}", None) for name in arrays}
+        self._in_file = planned == chunks
+        if not self._in_file:
             return 0
-        if content is None:
-            return 0
-        with np.load(io.BytesIO(content)) as saved:
-            loop, done, planned, cpu_time = saved["position"]
-            if (loop, planned) != (self._loop, chunks):
-                return 0
-            for name, array in arrays.items():
-                array[...] = saved[f"array.{name}"]
-        self._earlier = float(cpu_time) - self._clock()
+        for name, array in arrays.items():
+            array[...] = saved[name]
+        self._earlier = float(cpu_time) - self.clock()
+        self._keep_if_over(arrays, int(done), chunks)
         self._report(int(done) / chunks, resumed=True)
         return int(done)
 
     def tick(self, arrays: Arrays, done: int, chunks: int) -> None:
         if self._path and time.monotonic() - self._saved >= self._interval:
             content = io.BytesIO()
-            position = [self._loop, done, chunks, self._earlier + self._clock()]
-            named = {f"array.{name}": array for name, array in arrays.items()}
-            np.savez(content, allow_pickle=False, position=position, **named)
-            files.seal(self._path, content.getvalue())
-            self._saved = time.monotonic()
+            entries = self._kept | self._entries(arrays, done, chunks)
+            entries["inputs"] = np.array(json.dumps(inputs.seen() | self._inputs))
+            np.savez(content, allow_pickle=False, **entries)
+            files.seal(self._path, content.getvalue(), self._scratch)
+            self._saved, self._in_file = time.monotonic(), True
+        self._keep_if_over(arrays, done, chunks)
         self._report(done / chunks)
+
+    def _entries(self, arrays: Arrays, done: int, chunks: int) -> Arrays:
+        position = np.array([done, chunks, self._earlier + self.clock()])
+        return {str(self._loop): position, **{f"{self._loop}.{k}": x for k, x in arrays.items()}}
+
+    def _keep_if_over(self, arrays: Arrays, done: int, chunks: int) -> None:
+        if self._in_file and done == chunks:
+            self._kept |= {k: x.copy() for k, x in self._entries(arrays, done, chunks).items()}

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import pickle
-import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 from ..sampling.progress import Progress
-from ..system.fingerprint import fingerprint
-from .checkpoint import Checkpoint
+from . import shipping
 from .folder import Folder
 from .plan import Task
 from .record import Record
-
-_TOPIC = "ldtransport"
-_ONE_JOB = threading.Lock()  # CPU time and warning filters belong to the whole process
+from .worker import TOPIC, Order, work
 
 
 def distribute(
     address: str, tasks: list[Task], folder: Folder, interval: float, progress: Progress
-) -> Iterator[tuple[Task, Record]]:
-    """Each task with its record, as they finish. Dask reruns the jobs of a worker that dies."""
+) -> Generator[tuple[Task, Record], None, None]:
+    """Each task with its record, as they finish. Dask reruns the jobs of a worker that dies.
+
+    Closing the generator closes the client, and the workers then stop its jobs.
+    """
     try:
-        import cloudpickle
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise ValueError("--scheduler needs Dask: pip install 'ldtransport[cluster]'") from None
@@ -46,17 +42,25 @@ def distribute(
     with client:
         if not client.nthreads():
             folder.warn(f"the scheduler at {address} has no workers yet: waiting for them")
-        client.subscribe_topic(_TOPIC, listen)
-        futures = {
-            client.submit(
-                _work,
-                cloudpickle.dumps(task),
-                str(folder.state(task.key).resolve()),
-                interval,
-                key=f"ldtransport-{task.key}",
-            ): task
-            for task in tasks
-        }
+        client.subscribe_topic(TOPIC, listen)
+        futures = {}
+        for task in tasks:
+            contents = task.description.contents
+            order = Order(
+                key=task.key,
+                job=shipping.pack(task.job, contents.own, contents.imports, folder.warn),
+                modules=sorted(contents.modules),
+                code=task.code,
+                packages=contents.packages,
+                directory=str(Path.cwd()),
+                path=shipping.own_path(),
+                state=str(folder.state(task.key)),
+                scratch=str(folder.scratch),
+                interval=interval,
+            )
+            # Under a key from an earlier run, Dask would hand over the job that is being stopped.
+            key = f"ldtransport-{task.key}-{folder.scratch.stem}"
+            futures[client.submit(work, order, key=key)] = task
         for future in as_completed(futures, loop=client.loop):
             task = futures.pop(future)
             try:
@@ -72,26 +76,3 @@ def distribute(
             del waiting[task.key]
             progress.update(numbers[task.key], 1.0)
             yield task, record
-
-
-def _work(pickled: bytes, state: str, interval: float) -> Record:
-    """Run a task on a worker, with checkpoints if the worker can see the run's folder."""
-    from distributed import get_worker
-
-    task: Task = pickle.loads(pickled)
-    if fingerprint(*task.modules) != task.code:
-        raise ValueError("a worker has other kernel code: install the same ldtransport on it")
-    worker, path, told = get_worker(), Path(state), time.monotonic()
-
-    def report(fraction: float, resumed: bool = False) -> None:
-        nonlocal told
-        if resumed or time.monotonic() - told > 2:
-            told = time.monotonic()
-            worker.log_event(_TOPIC, {"key": task.key, "fraction": fraction, "resumed": resumed})
-
-    def warn(text: str) -> None:
-        worker.log_event(_TOPIC, {"key": task.key, "warning": text})
-
-    with _ONE_JOB:
-        shared = path.parent.is_dir()
-        return Checkpoint(path if shared else None, interval, report, warn).run(task.job)

@@ -29,9 +29,9 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).hexdigest().encode()
 
 
-def seal(path: Path, content: bytes) -> None:
+def seal(path: Path, content: bytes, scratch: Path | None = None) -> None:
     """Write `content` under a first line that holds a checksum of it and of the file's name."""
-    write(path, _checksum(path, content) + b"\n" + content)
+    write(path, _checksum(path, content) + b"\n" + content, scratch)
 
 
 def unseal(path: Path) -> bytes | None:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import shutil
+import sys
+import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from . import files, netcdf
+from . import files, inputs, netcdf
 from .netcdf import DamagedFile
 from .plan import Plan
 from .record import Record
@@ -24,27 +28,40 @@ class Folder:
         self.results = path / f"{chapter}.nc"
         self.notebook = path / f"{chapter}.executed.ipynb"
         self.jobs = path / f"{chapter}.jobs"
+        #: Workers write by way of this folder. It goes before the lock does, which shuts them out.
+        self.scratch = self.jobs / f"{uuid.uuid4().hex}.tmp"
 
     @contextmanager
     def claim(self, plan: Plan) -> Iterator[None]:
         """Hold the folder for `plan`, unless it is in use or holds another run."""
         self.jobs.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.jobs / "lock")
+        lock = _lock(self.jobs)
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            raise ValueError(
-                f"another run is using {self.jobs}: wait for it, or choose another --out"
-            ) from None
+            advice = "wait for it, or choose another --out"
+            if isinstance(lock, SoftFileLock):
+                advice += f". If that run has died, delete {lock.lock_file}"
+            raise ValueError(f"another run is using {self.jobs}: {advice}") from None
         try:
             for found in self._identities():
                 self._compare(found, plan.identity())
-            for leftover in self.jobs.glob("*.tmp"):
-                leftover.unlink(missing_ok=True)
+            self._tidy()
             files.seal(self.jobs / "run", json.dumps(plan.identity()).encode())
-            yield
+            self.scratch.mkdir()
+            try:
+                yield
+            finally:
+                self._tidy()
         finally:
             lock.release()
+
+    def _tidy(self) -> None:
+        for leftover in list(self.jobs.glob("*.tmp")):
+            if leftover.is_dir():  # a worker may be writing in it: the new name stops that at once
+                shutil.rmtree(leftover.rename(leftover.with_suffix(".old.tmp")), ignore_errors=True)
+            else:
+                leftover.unlink(missing_ok=True)
 
     def _identities(self) -> Iterator[dict[str, str]]:
         """What the folder says it holds. A run that finished no work has no claim on it."""
@@ -72,7 +89,7 @@ class Folder:
         elif found["code"] != wanted["code"]:
             cause = "other kernel code"
         elif found["jobs"] != wanted["jobs"]:
-            cause = "other plan cells in the notebook"
+            cause = "other plan cells, or other data, modules or versions of packages that they use"
         else:
             return
         raise ValueError(
@@ -90,8 +107,29 @@ class Folder:
         except DamagedFile as error:
             self.warn(f"{error}: that job will be recomputed")
             return None
-        return None if content is None else Record(**json.loads(content))
+        record = None if content is None else Record(**json.loads(content))
+        if record and (name := inputs.changed(record.inputs)):
+            self.warn(f"{name} has changed: the jobs that may have read it will be recomputed")
+            return None
+        return record
+
+    def discard(self, key: str) -> None:
+        for path in (self.jobs / f"{key}.result", self.state(key)):
+            path.unlink(missing_ok=True)
 
     def save(self, key: str, record: Record) -> None:
         files.seal(self.jobs / f"{key}.result", json.dumps(dataclasses.asdict(record)).encode())
         self.state(key).unlink(missing_ok=True)
+
+
+def _lock(folder: Path) -> BaseFileLock:
+    """The system's lock, which ends with its process, or else a file whose presence is the lock."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return SoftFileLock(folder / "in-use")
+    return FileLock(folder / "lock")

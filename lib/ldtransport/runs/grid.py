@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .. import validate
-from .identity import digest
+from .contents import digest
 
 Index = tuple[int, ...]
 Axes = dict[str, list[Any]]
@@ -50,7 +48,7 @@ class Grid:
     ) -> None:
         self.name = function.__name__
         self.axes = {name: _axis(name, values) for name, values in axes.items()}
-        self.replicas = validate.count("replicas", replicas)
+        self.replicas = validate.count("replicas", scalar(replicas))
         self.expect_warnings = expect_warnings
         self.calls: dict[Index, Call] = {}
         self.jobs: list[Job] = []
@@ -90,6 +88,11 @@ def arguments(call: Call) -> dict[str, Any]:
     return dict(bound.arguments)
 
 
+def scalar(value: Any) -> Any:
+    """The Python number or string inside a NumPy scalar, a 0-d array or a 0-d DataArray."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
 def _canonical(value: Any) -> str:
     """One spelling for 1 and 1.0, and for numbers that differ only by round-off."""
     return value if isinstance(value, str) else f"{value + 0.0:.12g}"
@@ -98,9 +101,13 @@ def _canonical(value: Any) -> str:
 def _axis(name: str, values: Iterable[Any]) -> list[Any]:
     if name in RESERVED:
         raise ValueError(f"an axis cannot be called {name!r}: results files use that name")
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    if (
+        isinstance(values, str)
+        or not isinstance(values, Iterable)
+        or not getattr(values, "ndim", 1)
+    ):
         raise TypeError(f"the axis {name} must be a list of values, got {values!r}")
-    axis = [value.item() if isinstance(value, np.generic) else value for value in values]
+    axis = [scalar(value) for value in values]
     if not all(isinstance(value, str) for value in axis):
         for value in axis:
             if not isinstance(value, int | float):

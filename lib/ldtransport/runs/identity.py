@@ -3,39 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import re
-import sys
-from functools import cached_property, partial
-from types import CodeType, FunctionType, MethodType, ModuleType
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+from .contents import Contents
+from .origin import is_own
 
 
 def outline(text: str) -> str:
-    """A description without its hashes, which depend on the version of Python."""
+    """A description without its hashes."""
     return re.sub(r"#[0-9a-f]{24}", "", text)
 
 
 class Description:
-    """What a call does, as `text`, and the ldtransport `modules` that hold its code.
+    """What a call does: as `text` for people, and as a `digest` of its `contents`.
 
-    Installed code goes by its name. Functions and classes written in a notebook go by a hash of
-    their bytecode and of all that they refer to, so editing a lambda changes the text.
+    In the text, a hash follows the name of whatever the name alone does not identify.
     """
 
     def __init__(self, call: object) -> None:
-        self.modules: set[str] = set()
+        self.contents = Contents()
+        self.digest = self.contents(call)
         self._open: list[int] = []
         self.text = self._any(call)
 
     def _any(self, item: Any) -> str:
-        if id(item) in self._open:
+        if id(item) in self._open or len(self._open) > 50:
             return "..."
         self._open.append(id(item))
         text = self._new(getattr(item, "py_func", item))  # numba's wrapper stands for its function
@@ -49,8 +46,7 @@ class Description:
             case None | int() | float() | complex() | str() | bytes() | np.ufunc():
                 return repr(item)
             case np.ndarray():
-                content = self._any(item.tolist()) if item.dtype.hasobject else item.tobytes()
-                return f"array#{digest(item.shape, item.dtype.str, content)}"
+                return f"array#{self.contents(item)}"
             case list() | tuple():
                 return f"[{', '.join(map(self._any, item))}]"
             case set() | frozenset():
@@ -60,63 +56,17 @@ class Description:
             case partial():
                 return self._call(item.func, item.args, dict(sorted(item.keywords.items())))
             case ModuleType():
-                self._installed(item.__name__)
                 return item.__name__
             case MethodType():
                 return f"{self._any(item.__self__)}.{self._any(item.__func__)}"
-            case FunctionType():
-                return self._function(item)
-            case CodeType():
-                return digest(item.co_code, item.co_names, self._any(item.co_consts))
-            case type():
-                return self._class(item)
-            case property():
-                return self._any(item.fget)
-            case cached_property():
-                return self._any(item.func)
-            case staticmethod() | classmethod():
-                return self._any(item.__func__)
+            case FunctionType() | type():
+                named = not (is_own(item.__module__) or getattr(item, "__closure__", None))
+                return item.__name__ + ("" if named else f"#{self.contents(item)}")
         if dataclasses.is_dataclass(item):
             names = [field.name for field in dataclasses.fields(item) if field.init]
             return self._call(type(item), (), {name: getattr(item, name) for name in names})
-        if getattr(item, "__dict__", None):
-            return f"{self._any(type(item))}#{digest(self._any(vars(item)))}"
-        return f"{self._any(type(item))}#{digest(re.sub('0x[0-9a-fA-F]+', '', repr(item)))}"
+        return f"{type(item).__name__}#{self.contents(item)}"
 
     def _call(self, function: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> str:
         named = [f"{name}={self._any(value)}" for name, value in keywords.items()]
         return f"{self._any(function)}({', '.join([*map(self._any, args), *named])})"
-
-    def _function(self, function: FunctionType) -> str:
-        parts: list[Any] = [cell.cell_contents for cell in function.__closure__ or ()]
-        if not self._installed(function.__module__):
-            scope = function.__globals__
-            parts += [function.__code__, function.__defaults__, function.__kwdefaults__]
-            parts += [scope[name] for name in _names(function.__code__) if name in scope]
-        return function.__name__ + (f"#{digest(self._any(parts))}" if parts else "")
-
-    def _class(self, cls: type) -> str:
-        members = [
-            (name, member)
-            for base in cls.__mro__
-            if not self._installed(base.__module__)
-            for name, member in vars(base).items()
-            if name in ("__init__", "__post_init__", "__call__")
-            or not name.startswith(("__", "_abc_"))
-        ]
-        return cls.__name__ + (f"#{digest(self._any(members))}" if members else "")
-
-    def _installed(self, module: str | None) -> bool:
-        package = (module or "").partition(".")[0]
-        if module and package == "ldtransport":
-            self.modules.add(module)
-            return True
-        if package in ("", "__main__"):
-            return False
-        file = getattr(sys.modules.get(package), "__file__", None) or ""
-        return package in sys.stdlib_module_names or bool(re.search("(site|dist)-packages", file))
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
-    return [*code.co_names, *inner]

@@ -10,21 +10,32 @@ from importlib.metadata import version
 from typing import Any
 
 from ..system.fingerprint import fingerprint
-from . import netcdf
+from . import inputs, netcdf
+from .contents import digest
 from .grid import Grid, Index, Job
-from .identity import Description, digest
+from .identity import Description
 from .record import Record
 
 _PACKAGES = "ldtransport numpy scipy numba llvmlite xarray h5netcdf papermill".split()
 
 
+def as_json(value: Any) -> str:
+    """JSON, in which a tuple that is a key is spelled as text, like any other key."""
+
+    def spelled(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {str(k) if isinstance(k, tuple) else k: spelled(x) for k, x in item.items()}
+        return list(map(spelled, item)) if isinstance(item, list | tuple) else item
+
+    return json.dumps(spelled(value))
+
+
 @dataclass(frozen=True)
 class Task:
-    """A job with its `key`, a hash of its call, its seed and the `code` of its `modules`."""
+    """A job with its `key`, a hash of its call and seed, the library's `code` and versions."""
 
     job: Job
-    text: str
-    modules: tuple[str, ...]
+    description: Description
     code: str
     key: str
 
@@ -45,18 +56,20 @@ class Plan:
         self.command, self.seed, self.grids = command, seed, grids
         self.tasks: list[Task] = []
         for grid in grids:
-            descriptions = {index: Description(call) for index, call in grid.calls.items()}
+            with inputs.watch():
+                descriptions = {index: Description(call) for index, call in grid.calls.items()}
             for job in grid.jobs:
-                text = descriptions[job.index].text
-                modules = tuple(sorted(descriptions[job.index].modules))
-                code = fingerprint(*modules)
-                self.tasks.append(Task(job, text, modules, code, digest(text, job.seed, code)))
+                found = descriptions[job.index]
+                code = fingerprint(*sorted(found.contents.modules))
+                key = digest(found.digest, job.seed, code, sorted(found.contents.packages.items()))
+                self.tasks.append(Task(job, found, code, key))
 
     def identity(self) -> dict[str, str]:
         """Two runs with the same identity compute the same things."""
+        modules = {name for task in self.tasks for name in task.description.contents.modules}
         return {
-            "parameters": json.dumps(self.parameters),
-            "code": fingerprint(*sorted({name for task in self.tasks for name in task.modules})),
+            "parameters": as_json(self.parameters),
+            "code": fingerprint(*sorted(modules)),
             "jobs": digest([task.key for task in self.tasks]),
         }
 
@@ -69,7 +82,7 @@ class Plan:
             for task in self.tasks:
                 if task.job.sweep == grid.name:
                     rows[task.job.index].append(records[task.key])
-                    calls[task.job.index] = task.text
+                    calls[task.job.index] = task.description.text
             tables.append(netcdf.Table(grid.name, grid.axes, rows, grid.seeds(), calls))
         versions = {name: version(name) for name in _PACKAGES}
         provenance = {

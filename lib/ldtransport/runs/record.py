@@ -6,7 +6,7 @@ import ast
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,10 @@ from .grid import Job
 
 @dataclass(frozen=True)
 class Record:
-    """The result of a job as plain data. A lone Estimate has the one key ``""``."""
+    """The result of a job as plain data. A lone Estimate has the one key ``""``.
+
+    `inputs` holds the checksums of the data files behind it, which a results file leaves out.
+    """
 
     keys: list[str]
     values: list[float]
@@ -28,6 +31,7 @@ class Record:
     diagnostics: list[dict[str, float]]
     warnings: list[str]
     cpu_time: float
+    inputs: dict[str, str] = field(default_factory=dict)
 
     def result(self) -> Any:
         """What the job's call returned."""
@@ -48,19 +52,19 @@ class Clock(event.Listener):
 
     def __init__(self) -> None:
         self.offset = -time.process_time()
-        self._depth = 0
+        self.depth = 0  # how many compilations are under way
 
     def __call__(self) -> float:
         return time.process_time() + self.offset
 
     def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
+        self.depth += 1
+        if self.depth == 1:
             self.offset += time.process_time()
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
+        self.depth -= 1
+        if self.depth == 0:
             self.offset -= time.process_time()
 
 
