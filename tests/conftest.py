@@ -5,10 +5,14 @@ import shutil
 
 import nbformat
 import pytest
+from hypothesis import HealthCheck, settings
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from walk import walk, whole_walk  # noqa: F401
 
 from ldtransport.system.paths import book_root
+
+settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("untimed")
 
 TOC = """\
 format: jb-book

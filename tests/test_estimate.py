@@ -1,12 +1,15 @@
 import pickle
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldtransport import Estimate
-from ldtransport.estimate import correlated, covariance
+from ldtransport.estimate import _SLOPES, correlated, covariance
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)
@@ -45,7 +48,55 @@ def test_correlations_survive_pickling():
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(31.84, 0.213, "31.84 ± 0.21"), (-2.54e-3, 7e-5, "(-2.540 ± 0.070)e-3"), (0, 0, "0 ± 0")],
+    [
+        (31.84, 0.213, "31.84 ± 0.21"),
+        (-2.54e-3, 7e-5, "(-2.540 ± 0.070)e-3"),
+        (0, 0, "0 ± 0"),
+        (np.nan, 0.1, "nan ± 0.1"),
+        (np.inf, np.nan, "inf ± nan"),
+    ],
 )
 def test_text(value, error, text):
     assert str(Estimate(value, error)) == text
+
+
+@pytest.mark.parametrize("function", _SLOPES, ids=lambda function: function.__name__)
+def test_numpy_functions_propagate_the_error_by_their_slopes(function):
+    x = [1.3 if function is np.arccosh else 0.3, 0.7][: function.nin]
+    estimates = [Estimate(value, 0.01) for value in x]
+    found, in_array = function(*estimates), function(*np.array(estimates)[:, None])[0]
+    assert found.value == pytest.approx(function(*x)) and (found - in_array).error == 0
+    for nudge, estimate in zip(1e-6 * np.eye(len(x)), estimates, strict=True):
+        slope = (function(*(x + nudge)) - function(*(x - nudge))) / 2e-6
+        assert covariance([found, estimate])[0, 1] == pytest.approx(slope * 1e-4, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", [np.array, list, pd.Series, xr.DataArray])
+def test_an_array_gives_correlated_estimates(kind):
+    a, x = Estimate(2.0, 0.1), kind([1.0, 3.0])
+    for found in (a * x, x * a, a / np.reciprocal(x), a * x + x - x if kind is not list else a * x):
+        first, second = np.asarray(found)
+        assert (second.value, (second - 3 * first).error) == pytest.approx((6, 0), abs=1e-14)
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.int8, np.array, Fraction])
+def test_a_narrow_number_costs_no_digits(kind):
+    a, one = Estimate(1.00000001, 1e-9), kind(1)
+    assert a * one == one * a == a / one == a**one == a
+    assert (one - a).value == 1 - a.value
+
+
+def test_an_estimate_as_a_plain_number():
+    a = Estimate(-2.567, 0.1)
+    assert (float(a), round(a), round(a, 1), abs(a), +a) == (-2.567, -3, -2.6, -a, a)
+    assert np.isfinite(a) and np.array([a, a], dtype=float).tolist() == [a.value] * 2
+    assert np.mean([a, a]) == a and (2**a).value == pytest.approx(2**a.value)
+    for compare in (lambda: a > 0, lambda: 0 <= a, lambda: np.zeros(2) < a, lambda: max(a, a)):
+        with pytest.raises(TypeError, match=r"\.value"):
+            compare()
+
+
+def test_from_samples():
+    assert Estimate.from_samples([1, 3]) == Estimate(2, 1)
+    with pytest.raises(ValueError, match="two or more"):
+        Estimate.from_samples([1])

@@ -4,15 +4,58 @@ from __future__ import annotations
 
 import inspect
 import math
+import numbers
 import uuid
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import validate
+
+# For each of NumPy's functions, its slope along each argument.
+_SLOPES: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda x, y: 1.0, lambda x, y: 1.0),
+    np.subtract: (lambda x, y: 1.0, lambda x, y: -1.0),
+    np.multiply: (lambda x, y: y, lambda x, y: x),
+    np.divide: (lambda x, y: 1 / y, lambda x, y: -x / y / y),
+    np.power: (lambda x, y: y * x ** (y - 1) if y else 0.0, lambda x, y: x**y * np.log(x)),
+    np.hypot: (lambda x, y: x / np.hypot(x, y), lambda x, y: y / np.hypot(x, y)),
+    np.arctan2: (lambda y, x: x / (x * x + y * y), lambda y, x: -y / (x * x + y * y)),
+    np.negative: (lambda x: -1.0,),
+    np.positive: (lambda x: 1.0,),
+    np.conjugate: (lambda x: 1.0,),
+    np.absolute: (lambda x: np.copysign(1.0, x),),
+    np.fabs: (lambda x: np.copysign(1.0, x),),
+    np.reciprocal: (lambda x: -1 / x / x,),
+    np.square: (lambda x: 2 * x,),
+    np.sqrt: (lambda x: 0.5 / np.sqrt(x),),
+    np.cbrt: (lambda x: 1 / (3 * np.cbrt(x) ** 2),),
+    np.exp: (np.exp,),
+    np.exp2: (lambda x: np.exp2(x) * math.log(2),),
+    np.expm1: (np.exp,),
+    np.log: (lambda x: 1 / x,),
+    np.log2: (lambda x: 1 / (x * math.log(2)),),
+    np.log10: (lambda x: 1 / (x * math.log(10)),),
+    np.log1p: (lambda x: 1 / (1 + x),),
+    np.sin: (np.cos,),
+    np.cos: (lambda x: -np.sin(x),),
+    np.tan: (lambda x: np.cos(x) ** -2,),
+    np.arcsin: (lambda x: (1 - x * x) ** -0.5,),
+    np.arccos: (lambda x: -((1 - x * x) ** -0.5),),
+    np.arctan: (lambda x: 1 / (1 + x * x),),
+    np.sinh: (np.cosh,),
+    np.cosh: (np.sinh,),
+    np.tanh: (lambda x: 1 - np.tanh(x) ** 2,),
+    np.arcsinh: (lambda x: (x * x + 1) ** -0.5,),
+    np.arccosh: (lambda x: (x * x - 1) ** -0.5,),
+    np.arctanh: (lambda x: 1 / (1 - x * x),),
+}
+_ON_THE_VALUE = (np.isfinite, np.isinf, np.isnan, np.sign)
+_ELEMENTWISE = {function.__name__: function for function in _SLOPES}
 
 
 class SamplingWarning(UserWarning):
@@ -28,12 +71,36 @@ def warn(message: str) -> None:
     warnings.warn(message, SamplingWarning, stacklevel=level)
 
 
+class Source(NamedTuple):
+    """Where a sampling call's noise came from.
+
+    Calls with one `seed` share their noise. If they have the same `groups` as well, each group of
+    walkers met the same random numbers in both, and so their errors can be paired.
+    """
+
+    seed: Hashable
+    groups: Hashable
+
+
+def _operator(function: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    def apply(self: Estimate, *other: Any) -> Any:
+        if all(isinstance(x, Estimate | numbers.Real) for x in other):
+            return _apply(function, *other, self) if reflected else _apply(function, self, *other)
+        if isinstance(other[0], list | tuple) or hasattr(other[0], "__array__"):
+            return function(*other, self) if reflected else function(self, *other)
+        return NotImplemented
+
+    return apply
+
+
 class Estimate:
     """A value with one standard error.
 
-    Estimates add, subtract, multiply and divide, with each other and with numbers. Errors
-    propagate to first order, and estimates that came from one run remember that they are
-    correlated.
+    Arithmetic and NumPy's elementary functions work on estimates, mixed with numbers and arrays;
+    an array gives an array of estimates. Errors propagate to first order, with their
+    correlations: those within a run, and those between runs that share a seed. Where runs share a
+    seed in a way that cannot be followed, combining them warns. `float` and `round` give the
+    value alone, and estimates have no order: compare their `value`.
 
     Attributes
     ----------
@@ -42,21 +109,21 @@ class Estimate:
         One standard error.
     systematic : float
         The size of the systematic error that the run itself could detect (from a finite window,
-        population, time or tilt). It is not part of `error`, and leaves out the time step.
+        population, time or tilt). It is not part of `error`, and leaves out the time step, whose
+        error `step_error` measures.
     diagnostics : dict of str to float
         What the estimator has to say about its run.
 
     Examples
     --------
+    >>> import numpy as np
     >>> from ldtransport import Estimate
     >>> a, b = Estimate(5.0, 0.3), Estimate(1.0, 0.4)
-    >>> print(a - b)
-    4.00 ± 0.50
+    >>> print(a - b, np.sqrt(a - b), *(a * np.array([1, 2])), sep=", ")
+    4.00 ± 0.50, 2.00 ± 0.12, 5.00 ± 0.30, 10.00 ± 0.60
     >>> (a - a).error
     0.0
     """
-
-    __array_priority__ = 1.0  # a NumPy scalar times an Estimate is an Estimate
 
     def __init__(
         self,
@@ -72,7 +139,7 @@ class Estimate:
         # Keyed by run: how the value moves with that run's independent unit noises, and with
         # the one change of method by which the run gauged its systematic error.
         run = uuid.uuid4().int
-        self._noise = {run: np.array([float(error)])}
+        self._noise: dict[Hashable, NDArray[np.float64]] = {run: np.array([float(error)])}
         self._shift = {run: float(systematic)}
 
     @classmethod
@@ -91,33 +158,42 @@ class Estimate:
     def systematic(self) -> float:
         return sum(abs(shift) for shift in self._shift.values())
 
-    def __add__(self, other: Estimate | float) -> Estimate:
-        return _propagate(self.value + _value(other), (self, 1.0), (other, 1.0))
+    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __neg__, __pos__, __abs__ = map(_operator, (np.negative, np.positive, np.absolute))
 
-    def __sub__(self, other: Estimate | float) -> Estimate:
-        return _propagate(self.value - _value(other), (self, 1.0), (other, -1.0))
+    def __array_ufunc__(self, function: np.ufunc, method: str, *given: Any, **options: Any) -> Any:
+        if method != "__call__" or any(isinstance(x, Estimate) for x in options.get("out", ())):
+            return NotImplemented
+        if function in _ON_THE_VALUE:
+            return function(self.value, **options)
+        boxed = [np.array(x, object) if isinstance(x, Estimate) else x for x in given]
+        if function in _SLOPES:
+            function = np.frompyfunc(lambda *x, f=function: _apply(f, *x), function.nin, 1)
+        return function(*boxed, **options)
 
-    def __rsub__(self, other: float) -> Estimate:
-        return -self + other
+    def __getattr__(self, name: str) -> Any:
+        """NumPy takes the root of an array of objects by calling the `sqrt` of each, and so on."""
+        if name not in _ELEMENTWISE:
+            raise AttributeError(f"'Estimate' object has no attribute {name!r}")
+        return lambda *other: _apply(_ELEMENTWISE[name], self, *other)
 
-    def __neg__(self) -> Estimate:
-        return self * -1.0
+    def __float__(self) -> float:
+        return self.value
 
-    def __mul__(self, other: Estimate | float) -> Estimate:
-        return _propagate(self.value * _value(other), (self, _value(other)), (other, self.value))
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
 
-    def __truediv__(self, other: Estimate | float) -> Estimate:
-        return self * other**-1.0
+    def _unordered(self, other: object) -> NoReturn:
+        raise TypeError(
+            "an Estimate has an error, and so no order: compare its .value, as in a.value > 0, "
+            "or ask for significance, as in a.value > 4 * a.error"
+        )
 
-    def __rtruediv__(self, other: float) -> Estimate:
-        return self**-1.0 * other
-
-    def __pow__(self, power: float) -> Estimate:
-        slope = power * math.pow(self.value, power - 1) if power else 0.0
-        return _propagate(math.pow(self.value, power), (self, slope))
-
-    __radd__ = __add__
-    __rmul__ = __mul__
+    __lt__ = __le__ = __gt__ = __ge__ = _unordered
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Estimate):
@@ -130,7 +206,7 @@ class Estimate:
     def __str__(self) -> str:
         """The error to two digits, and the value to match."""
         error = self.error
-        if not 0 < error < math.inf:
+        if not (0 < error < math.inf and math.isfinite(self.value)):
             return f"{self.value:.8g} ± {error:g}"
         size = math.floor(math.log10(max(abs(self.value), error)))
         exponent = 0 if -3 < size < 4 else size
@@ -142,24 +218,41 @@ class Estimate:
         return f"{self.value:{spec}} ± {self.error:{spec}}" if spec else str(self)
 
 
-def _value(x: Estimate | float) -> float:
-    return x.value if isinstance(x, Estimate) else x
-
-
 def _covariance(a: Estimate, b: Estimate) -> float:
     return float(sum(noise @ b._noise[run] for run, noise in a._noise.items() if run in b._noise))
 
 
-def _propagate(value: float, *terms: tuple[Estimate | float, float]) -> Estimate:
-    """The estimate of a function, given each argument and the slope with respect to it."""
-    result = Estimate(value)
+def _apply(function: np.ufunc, *arguments: Any) -> Estimate:
+    values = [np.float64(x.value if isinstance(x, Estimate) else x) for x in arguments]
+    result = Estimate.__new__(Estimate)
+    result.value, result.diagnostics = float(function(*values)), {}
     result._noise, result._shift = {}, {}
-    for term, slope in terms:
-        if isinstance(term, Estimate):
+    sides = []
+    for term, derivative in zip(arguments, _SLOPES[function], strict=True):
+        if not isinstance(term, Estimate):
+            continue
+        with np.errstate(all="ignore"):
+            slope = float(derivative(*values))
+        if math.isfinite(slope) or term.error or term.systematic:
             for run, noise in term._noise.items():
                 result._noise[run] = result._noise.get(run, 0.0) + slope * noise
-                result._shift[run] = result._shift.get(run, 0.0) + slope * term._shift[run]
+            for run, move in term._shift.items():
+                result._shift[run] = result._shift.get(run, 0.0) + slope * move
+            sides.append([(x, slope * y) for x, y in term._noise.items() if isinstance(x, Source)])
+    if len(sides) == 2:
+        _check_seeds(result, *sides)
     return result
+
+
+def _check_seeds(result: Estimate, *sides: list[tuple[Source, NDArray[np.float64]]]) -> None:
+    """Warn if noise that two terms share, but cannot pair, could change the error of `result`."""
+    pairs = [(x, y) for a, x in sides[0] for b, y in sides[1] if a.seed == b.seed and a != b]
+    if pairs and 2 * sum(math.sqrt((x @ x) * (y @ y)) for x, y in pairs) > 0.1 * result.error**2:
+        warn(
+            "these estimates come from calls with the same seed, which share their noise, so the "
+            "error of their combination is wrong. Give each call a seed of its own, or pass them "
+            "all one numpy.random.Generator"
+        )
 
 
 def covariance(estimates: Iterable[Estimate]) -> NDArray[np.float64]:
@@ -173,6 +266,21 @@ def shift(estimate: Estimate) -> float:
     return math.copysign(estimate.systematic, sum(estimate._shift.values()))
 
 
+def sampled(
+    values: Sequence[float] | NDArray[np.float64],
+    noises: NDArray[np.float64],
+    shifts: ArrayLike = 0.0,
+    source: Source | None = None,
+) -> list[Estimate]:
+    """Estimates that move by their rows of `noises` with each of some independent unit noises."""
+    run = uuid.uuid4().int
+    estimates = [Estimate(value) for value in values]
+    moves = np.broadcast_to(shifts, len(estimates))
+    for estimate, noise, move in zip(estimates, noises, moves, strict=True):
+        estimate._noise, estimate._shift = {source or run: noise}, {run: float(move)}
+    return estimates
+
+
 def correlated(
     values: Sequence[float] | NDArray[np.float64],
     matrix: ArrayLike,
@@ -183,10 +291,4 @@ def correlated(
     scale = np.sqrt(np.diag(matrix))
     unit = np.where(scale > 0, scale, 1.0)  # entries can differ by many orders of magnitude
     eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(unit, unit))
-    loadings = scale[:, None] * vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
-    run = uuid.uuid4().int
-    estimates = [Estimate(value) for value in values]
-    moves = np.broadcast_to(shifts, scale.shape)
-    for estimate, noise, move in zip(estimates, loadings, moves, strict=True):
-        estimate._noise, estimate._shift = {run: noise}, {run: float(move)}
-    return estimates
+    return sampled(values, scale[:, None] * vectors * np.sqrt(np.maximum(eigenvalues, 0.0)), shifts)

@@ -14,10 +14,10 @@ from .simd.lanes import WIDTH
 __all__ = ["normal", "streams", "uniform"]
 
 
-def streams(walkers: int, seed: int | np.random.Generator) -> Streams:
+def streams(walkers: int, seed: validate.Seed) -> Streams:
     """Independent streams, shape (walkers, 4): random points on a cycle of length 2¹²⁸ - 1."""
     shape = (validate.count("walkers", walkers), 4)
-    return np.random.default_rng(seed).integers(1, 2**32, shape, dtype=np.uint32)
+    return validate.rng(seed).integers(1, 2**32, shape, dtype=np.uint32)
 
 
 def normal(streams: Streams, count: int | None = None) -> Array:

@@ -19,7 +19,7 @@ from . import validate
 from .estimate import Estimate, SamplingWarning
 from .runs import netcdf
 from .runs.cost import work
-from .runs.grid import Call, Grid, Index, point_at, scalar
+from .runs.grid import Call, Grid, Index, point_at
 from .runs.identity import Description, outline
 from .runs.names import unknown
 from .runs.record import Record, execute
@@ -68,7 +68,7 @@ class Study:
 
     def __init__(self, name: str, seed: int) -> None:
         self.name = name
-        seed = scalar(seed)
+        seed = validate.plain(seed)
         if isinstance(seed, str) and seed.isdecimal():  # as a results file holds it
             seed = int(seed)
         self.seed = validate.count("seed", seed, least=0)

@@ -1,45 +1,69 @@
-"""Checks of arguments, with messages that name the cause."""
+"""Checks of arguments, with messages that name the cause.
+
+Each takes what NumPy, pandas and xarray hand over, and returns the plain value to use.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+Seed = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+
+
+def plain(value: Any) -> Any:
+    """The Python value in a NumPy scalar or in an array of no dimensions."""
+    if getattr(value, "shape", None) == () and not np.ma.is_masked(value):
+        return np.asarray(value).item()
+    return value
+
 
 def finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, got {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, got {value}")
-    return float(value)
+    number = plain(value)
+    if isinstance(number, bool) or not isinstance(number, numbers.Real | Decimal):
+        hint = ": pass its .value" if hasattr(value, "error") else ""
+        raise TypeError(f"{name} must be a number, got {value!r}{hint}")
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}")
+    return float(number)
 
 
 def positive(name: str, value: Any) -> float:
-    if finite(name, value) <= 0:
-        raise ValueError(f"{name} must be positive, got {value}")
-    return float(value)
+    if (number := finite(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, got {plain(value)}")
+    return number
 
 
 def non_negative(name: str, value: Any) -> float:
-    if finite(name, value) < 0:
-        raise ValueError(f"{name} must not be negative, got {value}")
-    return float(value)
+    if (number := finite(name, value)) < 0:
+        raise ValueError(f"{name} must not be negative, got {plain(value)}")
+    return number
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
-    """A whole number, which may be written as a float such as 1e4."""
-    if finite(name, value) < least or value != int(value):
-        raise ValueError(f"{name} must be a whole number, at least {least}, got {value}")
-    return int(value)
+    """A whole number. It may be a float such as 1e4, or one that is off by round-off."""
+    number = finite(name, value)
+    rounding = 5e-7 if getattr(value, "dtype", None) == np.float32 else 1e-13
+    if round(number) < least or abs(number - round(number)) > rounding * abs(number):
+        raise ValueError(f"{name} must be a whole number, at least {least}, got {plain(value)}")
+    return round(plain(value))
 
 
-def choice(name: str, value: Any, *options: str) -> None:
-    if value not in options:
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(plain(value), bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, *options: str) -> str:
+    if not isinstance(plain(value), str) or value not in options:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, got {value!r}")
+    return str(plain(value))
 
 
 def tilt(value: Any) -> tuple[float, float]:
@@ -50,13 +74,24 @@ def tilt(value: Any) -> tuple[float, float]:
     return finite("tilt λ_J", lam_j), finite("tilt λ_Q", lam_q)
 
 
+def rng(seed: Any) -> np.random.Generator:
+    """The generator for a seed. One that is passed in is used as it is, and so moves on."""
+    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
+        return np.random.default_rng(seed)
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31, size=4))
+    if np.ndim(seed) == 1 and len(seed):
+        return np.random.default_rng([count("seed", part, least=0) for part in seed])
+    return np.random.default_rng(count("seed", seed, least=0))
+
+
 def array(name: str, value: Any) -> NDArray[np.float64]:
     """A finite, read-only copy of `value`."""
     try:
         copy = np.array(value).astype(float, casting="same_kind", order="C")
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of real numbers, got {value!r}") from None
-    if not np.isfinite(copy).all():
+    if not np.isfinite(copy).all() or np.ma.is_masked(value):
         raise ValueError(f"{name} must be finite, got {value!r}")
     copy.flags.writeable = False
     return copy

@@ -50,9 +50,10 @@ class Tracer(Model):
     temperature: float = 2e-4
 
     def __post_init__(self) -> None:
-        validate.finite("force", self.force)
+        settled = vars(self)  # the dataclass is frozen
+        settled["force"] = validate.finite("force", self.force)
         for name in ("step", "friction", "temperature"):
-            validate.positive(name, getattr(self, name))
+            settled[name] = validate.positive(name, settled[name])
         speed = 1 + abs(self.force) / self.friction + 3 * math.sqrt(self.temperature)
         if self.step * speed > 0.3:  # the forces are bounded, so no NaN would give this away
             raise ValueError(
@@ -78,14 +79,14 @@ class Tracer(Model):
 
     def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
         drift = self.force / self.friction
-        _advance(state, streams, steps, totals, float(self.step), drift, *self._noise())
+        _advance(state, streams, steps, totals, self.step, drift, *self._noise())
 
     def action(self, order: int) -> Array:
         diffusion = self._noise()[2] ** 2 / self.step  # 2T/γ, up to (γh)²/12
         return force_action(order, 0.5 / self.temperature, self.force / self.friction, diffusion)
 
     def driven(self, change: float) -> Tracer:
-        return replace(self, force=self.force + change)
+        return replace(self, force=self.force + validate.finite("change", change))
 
     def guide(self, tilt: Tilt) -> Guide:
         return force_guide(self, tilt)

@@ -48,7 +48,7 @@ class Grid:
     ) -> None:
         self.name = function.__name__
         self.axes = {name: _axis(name, values) for name, values in axes.items()}
-        self.replicas = validate.count("replicas", scalar(replicas))
+        self.replicas = validate.count("replicas", replicas)
         self.expect_warnings = expect_warnings
         self.calls: dict[Index, Call] = {}
         self.jobs: list[Job] = []
@@ -88,11 +88,6 @@ def arguments(call: Call) -> dict[str, Any]:
     return dict(bound.arguments)
 
 
-def scalar(value: Any) -> Any:
-    """The Python number or string inside a NumPy scalar, a 0-d array or a 0-d DataArray."""
-    return value.item() if getattr(value, "ndim", None) == 0 else value
-
-
 def _canonical(value: Any) -> str:
     """One spelling for 1 and 1.0, and for numbers that differ only by round-off."""
     return value if isinstance(value, str) else f"{value + 0.0:.12g}"
@@ -107,7 +102,7 @@ def _axis(name: str, values: Iterable[Any]) -> list[Any]:
         or not getattr(values, "ndim", 1)
     ):
         raise TypeError(f"the axis {name} must be a list of values, got {values!r}")
-    axis = [scalar(value) for value in values]
+    axis = [validate.plain(value) for value in values]
     if not all(isinstance(value, str) for value in axis):
         for value in axis:
             if not isinstance(value, int | float):

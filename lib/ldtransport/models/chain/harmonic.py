@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ... import validate
 from ...model import Array, Tilt
 from .model import FPUTChain
 
@@ -40,6 +41,7 @@ def printed_rectification(chain: FPUTChain) -> float:
 
 def scgf(chain: FPUTChain, tilt: Tilt) -> float:
     """ψ(λ, λ) of any chain, harmonic or not: J + Q₁ is a sum over independent collisions."""
+    tilt = validate.tilt(tilt)
     if tilt[0] != tilt[1]:
         raise ValueError(f"ψ has a closed form only where λ_J = λ_Q, got {tilt}")
     chain.check_tilt(tilt)

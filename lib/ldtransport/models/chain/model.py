@@ -68,13 +68,15 @@ class FPUTChain(Model):
     has_corrector = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sites", validate.count("sites", self.sites, least=2))
+        settled = vars(self)  # the dataclass is frozen
+        settled["sites"] = validate.count("sites", self.sites, least=2)
         for name in ("mass_ratio", "step", "temperature", "collision_rate"):
-            validate.positive(name, getattr(self, name))
-        validate.non_negative("anharmonicity", self.anharmonicity)
-        validate.choice("clock", self.clock, "poisson", "periodic")
-        validate.choice("activity", self.activity, "complete", "printed")
-        if abs(validate.finite("delta_t", self.delta_t)) >= self.temperature:
+            settled[name] = validate.positive(name, settled[name])
+        settled["anharmonicity"] = validate.non_negative("anharmonicity", self.anharmonicity)
+        settled["clock"] = validate.choice("clock", self.clock, "poisson", "periodic")
+        settled["activity"] = validate.choice("activity", self.activity, "complete", "printed")
+        settled["delta_t"] = validate.finite("delta_t", self.delta_t)
+        if abs(self.delta_t) >= self.temperature:
             raise ValueError(
                 f"delta_t={self.delta_t} leaves a bath without a positive temperature: "
                 f"|ΔT| must be below T₀ = {self.temperature}"
@@ -149,7 +151,7 @@ class FPUTChain(Model):
 
     def _baths(self) -> tuple[Array, Array]:
         """The temperatures and the rates with which the two baths collide."""
-        return self.temperature + _SIDES * self.delta_t, np.full(2, float(self.collision_rate))
+        return self.temperature + _SIDES * self.delta_t, np.full(2, self.collision_rate)
 
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
         """Equilibrium at T₀ of the closest harmonic chain."""
@@ -169,7 +171,7 @@ class FPUTChain(Model):
         # The kernel's unit of length makes c = 1; a harmonic chain is one of minute amplitude.
         length = max(self.anharmonicity, 2.0**-40 / self.temperature) ** -0.5
         period = self.stride if self.clock == "periodic" else 0
-        mechanics = self.masses, float(self.step), length
+        mechanics = self.masses, self.step, length
         count_weight = (self.activity == "complete") * self.temperature**2 / 4
         observed = (
             self.temperature / 4,
@@ -196,7 +198,7 @@ class FPUTChain(Model):
         return rows
 
     def driven(self, change: float) -> FPUTChain:
-        return replace(self, delta_t=self.delta_t + change)
+        return replace(self, delta_t=self.delta_t + validate.finite("change", change))
 
     def check_tilt(self, tilt: Tilt) -> None:
         # Beyond these bounds the weight of a large kinetic energy outgrows its rarity.
