@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import iv
 
@@ -16,7 +16,6 @@ from ldtransport.spectral.generator import Generator
 
 pytestmark = pytest.mark.filterwarnings("error::ldtransport.spectral.PrecisionWarning")
 seeded = settings(max_examples=15, derandomize=True, deadline=None, database=None)
-seeded = settings(seeded, suppress_health_check=[HealthCheck.too_slow])  # on a busy machine
 X = np.linspace(0, 2 * np.pi, 256, endpoint=False)
 RING = ldt.Ratchet()
 

@@ -32,7 +32,7 @@ class Generator(ABC):
 
     @abstractmethod
     def basis(self, points: ArrayLike) -> Array:
-        """The basis functions at some states, shape (*points.shape, size)."""
+        """The basis functions at some states, shape ``(*points.shape, size)``."""
 
     def refined(self) -> Generator | None:
         """The generator in a larger basis: itself if nothing is truncated, None if too large."""

@@ -165,9 +165,9 @@ def eigenvectors(model: Model, tilt: Tilt, points: ArrayLike) -> tuple[Array, Ar
 
 
 def _order(order: int, least: int) -> int:
-    if validate.count("order", order, least) > HIGHEST_ORDER:
+    if (order := validate.count("order", order, least)) > HIGHEST_ORDER:
         raise ValueError(f"order must be at most {HIGHEST_ORDER}, got {order}")
-    return int(order)
+    return order
 
 
 def _cumulant(model: Model, point: Expansion, index: Index) -> float:
@@ -239,5 +239,7 @@ def _compare(result: tuple[Array, Array], other: tuple[Array, Array]) -> tuple[A
     # A yardstick that is itself mostly error would excuse anything.
     trusted = np.abs(yardsticks - other_yardsticks) <= USELESS * yardsticks
     scale = np.maximum(np.abs(values), np.where(trusted, yardsticks, 0.0))
-    ratio = np.where(scatter == 0, 0.0, scatter / scale)
+    # Two attempts at pure round-off can agree by luck; their yardsticks seldom do.
+    lucky = ~trusted & (values != 0)
+    ratio = np.where(scatter == 0, np.where(lucky, np.inf, 0.0), scatter / scale)
     return scatter, float(np.where(np.isnan(ratio), np.inf, ratio).max(initial=0.0))
