@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,19 @@ class Model(ABC):
         The time that one step of `advance` covers.
     relaxation_time : float
         Roughly the longest time over which the model remembers its state. It sets the default
-        burn-in, window and branching interval; the estimators warn if the data contradict it.
+        burn-in and branching interval, and the shortest default window. The estimators look for
+        longer time scales in their data.
     observables : int
         How many time-integrated observables `advance` reports. The first two are tJ and tQ₁;
         any others are there for the higher orders of `action`.
     reversible : bool
         True only in equilibrium, with J odd under time reversal and every other observable
-        even. The estimators then leave out terms that vanish by that symmetry.
+        even. The estimators then leave out terms that vanish by that symmetry, and warn if
+        their run breaks it.
+    starts_steady : bool
+        True if `start` draws from the steady state, so that a long burn-in can be skipped.
+    step_tolerance : float
+        The relative error of the time step that may pass without a warning.
     stride : int
         Estimators ask for steps in multiples of this, for dynamics with a periodic schedule.
     has_corrector : bool
@@ -48,11 +55,13 @@ class Model(ABC):
     reversible: bool = False
     stride: int = 1
     has_corrector: bool = False
+    starts_steady: bool = False
+    step_tolerance: float = 0.0
     relaxation_time: float
 
     @property
     def memory(self) -> float:
-        """The lag beyond which J and Q₁ are uncorrelated in practice, and the default window."""
+        """The lag beyond which J and Q₁ should be uncorrelated: the shortest default window."""
         return 12 * self.relaxation_time
 
     @abstractmethod
@@ -89,6 +98,23 @@ class Model(ABC):
     def driven(self, change: float) -> Model:
         """The same model, with `change` added to its drive."""
 
+    def with_step(self, step: float) -> Model:
+        """The same model with another time step. The default serves a dataclass."""
+        if not (is_dataclass(self) and "step" in (x.name for x in fields(self) if x.init)):
+            raise TypeError(
+                f"the step of {type(self).__name__} cannot be changed: give it a method "
+                "with_step(step), or make it a dataclass with a field called step"
+            )
+        return replace(self, step=step)
+
+    def gauge_step(self, state: Array, streams: Streams, steps: int) -> float | None:
+        """A rough figure for the relative error that the time step causes; None if there is none.
+
+        The estimators call it during a run with copies of some walkers, which it may take through
+        `steps` steps. They warn if the figure is well above their own relative error.
+        """
+        return None
+
     def check_tilt(self, tilt: Tilt) -> None:  # noqa: B027
         """Raise ValueError where ψ(tilt) is infinite. By default it is finite everywhere."""
 
@@ -101,6 +127,17 @@ class Model(ABC):
         function of the state. The default runs the model's own dynamics.
         """
         return weighted(self, -np.array(tilt))
+
+
+@dataclass(frozen=True)
+class Doob:
+    """A guide made from the leading eigenvector of the tilted generator, with its eigenvalue."""
+
+    guide: Guide
+    psi: float
+
+    def __call__(self, state: Array, streams: Streams, steps: int) -> Array:
+        return self.guide(state, streams, steps)
 
 
 def propagate(model: Model, state: Array, streams: Streams, steps: int, slabs: int = 1) -> Array:

@@ -126,11 +126,10 @@ def test_doob_weights_are_exact_at_a_coarse_step():
     assert abs(guided.mean() - plain.mean()) < 4 * error + 1e-3  # ln r is cut at 1e-3
 
 
-def test_guide_falls_back_on_a_force_where_the_eigenvector_is_unresolved():
-    model = ldt.Ratchet(temperature=0.01)
-    state, streams = walkers(model, 40)
-    expected = ldt.model.force_guide(model, (1, -30))(state.copy(), streams.copy(), 20)
-    assert np.array_equal(model.guide((1, -30))(state, streams, 20), expected)
+def test_the_grid_gives_the_eigenvector_of_the_fourier_basis():
+    model, tilt = ldt.Ratchet(force=0.3), (1.0, -2.0)
+    fourier, grid = model._leading(tilt)[1], model._log_right_on_a_grid(tilt)
+    np.testing.assert_allclose(grid[:20], fourier[:20], atol=1e-3)
 
 
 def test_sampled_mean_current():

@@ -72,7 +72,7 @@ def test_negative_differential_mobility_by_both_routes():
     predicted = ldt.response(tracer, 1, walkers=512, duration=1e5, window=90, seed=1)[1]
     low, high = (
         ldt.mean_current(tracer.driven(change), walkers=256, duration=1e5, seed=seed)
-        for seed, change in enumerate((-5e-4, 5e-4))
+        for seed, change in enumerate((-5e-4, 5e-4), start=2)
     )
     agree(predicted, (high - low) / 1e-3)
     assert predicted.value < 0

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import validate
-from ..model import Array, Model, Streams, brief
+from ..model import Array, Doob, Guide, Model, Streams, Tilt, brief
 from ..simd.blocks import close_streams, open_streams, scratch
 from ..simd.jit import kernel
 from ..simd.lanes import WIDTH, store
 from ..simd.xoshiro import exponential, uniform
+from ..spectral.doob import doob_transform
 from ..spectral.generator import Generator
 
 
@@ -59,6 +60,8 @@ class JumpNetwork(Model):
     _: KW_ONLY
     drive: float = 0.0
     step: float = None  # type: ignore[assignment]
+
+    starts_steady = True
 
     def __post_init__(self) -> None:
         settled = vars(self)  # the dataclass is frozen
@@ -195,15 +198,39 @@ class JumpNetwork(Model):
 
     @cached_property
     def _exits(self) -> tuple[NDArray[np.intp], Array]:
-        """From each state, the destinations with the likeliest first, and their summed rates."""
-        most = np.count_nonzero(self.rates, axis=1).max()
-        targets = np.argsort(-self._rates, axis=1, kind="stable")[:, :most].copy()
-        return targets, np.take_along_axis(self._rates, targets, axis=1).cumsum(axis=1)
+        return _exits(self._rates)
 
     def advance(self, state: Array, streams: Streams, steps: int, totals: Array) -> None:
         if not 0 <= state.min() <= state.max() < len(self.rates):
             raise ValueError(f"the states must be numbers from 0 to {len(self.rates) - 1}")
         _advance(state, streams, steps * self.step, totals, *self._exits, self._jumps, self._dwell)
+
+    def gauge_step(self, state: Array, streams: Streams, steps: int) -> float:
+        return 0.0
+
+    def guide(self, tilt: Tilt) -> Guide:
+        """The Doob transform: the tilted rates times rⱼ/rᵢ, with r the right eigenvector.
+
+        Every state then gains weight at the rate ψ. So the clock of the jumps does not matter,
+        and is slowed down where a large tilt would make them too many to simulate.
+        """
+        weights, escape = -np.array(tilt), self._rates.sum(axis=1)
+        exponents = self._log_rates + np.tensordot(weights, self._jumps, 1)
+        if exponents.max() > 300:
+            raise ValueError("the tilted rates overflow: the tilt is too large")
+        diagonal = self._dwell[:, :2] @ weights - escape
+        if (found := doob_transform((self.rates > 0) * np.exp(exponents), diagonal)) is None:
+            return super().guide(tilt)
+        psi, rates, _ = found
+        slowed = rates / max(1.0, self.step * rates.sum(axis=1).max())
+        tables = *_exits(slowed), self._jumps, self._dwell
+
+        def guide(state: Array, streams: Streams, steps: int) -> Array:
+            totals = np.zeros((1, len(state), self.observables))
+            _advance(state, streams, steps * self.step, totals, *tables)
+            return np.full(len(state), psi * steps * self.step)
+
+        return Doob(guide, psi)
 
     def action(self, order: int) -> Array:
         # βU = δ Σ sᵢⱼ over the jumps, less the time integral of the change in the escape rate.
@@ -216,6 +243,13 @@ class JumpNetwork(Model):
 
     def driven(self, change: float) -> JumpNetwork:
         return replace(self, drive=self.drive + validate.finite("change", change))
+
+
+def _exits(rates: Array) -> tuple[NDArray[np.intp], Array]:
+    """From each state, the destinations with the likeliest first, and their summed rates."""
+    most = np.count_nonzero(rates, axis=1).max()
+    targets = np.argsort(-rates, axis=1, kind="stable")[:, :most].copy()
+    return targets, np.take_along_axis(rates, targets, axis=1).cumsum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)

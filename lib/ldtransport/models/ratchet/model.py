@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ... import validate
-from ...model import Array, Guide, Model, Streams, Tilt, force_action, force_guide
+from ...model import Array, Doob, Guide, Model, Streams, Tilt, force_action, force_guide
+from ...spectral.doob import doob_transform
 from ...spectral.expansion import Expansion
 from . import kernel, ring
 
+SITES = 256  # of the grid that gives the guide of a cold ring
 POINTS = 2048  # of the grids on which the start, the guide and the step's limit are worked out
 
 
@@ -39,7 +41,8 @@ class Ratchet(Model):
     force : float
     step : float
         Of the stochastic Heun integrator, whose error in averages falls as its square. The
-        spectral solver does not use it.
+        spectral solver does not use it. A run warns if that error seems to exceed its own; above
+        the default step, only if it also exceeds 5%.
 
     Examples
     --------
@@ -57,6 +60,8 @@ class Ratchet(Model):
     force: float = 0.0
     step: float = 0.01
     _series: ring.Harmonics = field(init=False, compare=False)
+
+    starts_steady = True
 
     def __post_init__(self) -> None:
         checked = {
@@ -81,6 +86,10 @@ class Ratchet(Model):
     def reversible(self) -> bool:  # type: ignore[override]
         return self.force == 0
 
+    @property
+    def step_tolerance(self) -> float:  # type: ignore[override]
+        return 0.05 if self.step > Ratchet.step else 0.0
+
     @cached_property
     def relaxation_time(self) -> float:  # type: ignore[override]
         """The inverse of the generator's spectral gap."""
@@ -92,7 +101,7 @@ class Ratchet(Model):
                 return float(1 / gap)
             previous, generator = gap, generator.refined()
         # Too cold to resolve: the time to slide once round the ring will have to do.
-        return 2 * np.pi / (self._largest(1) + abs(self.force) + self.temperature)
+        return 2 * np.pi / (self._steepest[0] + abs(self.force) + self.temperature)
 
     def generator(self) -> ring.RingGenerator:
         """The tilted generator, for `ldtransport.spectral`."""
@@ -102,7 +111,7 @@ class Ratchet(Model):
         return force_action(order, 0.5 / self.temperature, self.force, 2 * self.temperature)
 
     def driven(self, change: float) -> Ratchet:
-        return replace(self, force=self.force + change)
+        return replace(self, force=self.force + validate.finite("change", change))
 
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
         """Positions from the steady state.
@@ -124,15 +133,19 @@ class Ratchet(Model):
         push, spread, pull = self._stepping
         kernel.advance(state, streams, steps, totals, push, spread, pull, pull, pull, False)
 
+    def gauge_step(self, state: Array, streams: Streams, steps: int) -> float:
+        """From the potential's steepest features. The factor is empirical."""
+        return 0.15 * (self.step * self._rate(0.0)) ** 2
+
     def guide(self, tilt: Tilt) -> Guide:
         """The Doob transform: the extra force 2T(r'/r - λ_J), with r the right eigenvector.
 
         The weights are exact for the discrete steps, and their variance vanishes with the step.
-        Where r cannot be resolved, a constant force absorbs the tilt of the noise instead.
+        Where r spans too many orders of magnitude for the Fourier basis, it comes from a grid.
         """
         push, spread, pull = self._stepping
         self._check_step(self.force - 2 * self.temperature * tilt[0])
-        log_right = self._log_right(tilt)
+        psi, log_right = self._leading(tilt) or (None, self._log_right_on_a_grid(tilt))
         if log_right is None:
             return force_guide(self, tilt)
         slope = ring.derivative(log_right)
@@ -146,21 +159,34 @@ class Ratchet(Model):
             current, activity, correction = totals[0].T
             return correction - tilt[0] * current - tilt[1] * activity
 
-        return guide
+        return guide if psi is None else Doob(guide, psi)
 
-    def _log_right(self, tilt: Tilt) -> ring.Harmonics | None:
-        """The Fourier series of ln r less its mean, or None if it does not converge."""
+    def _leading(self, tilt: Tilt) -> tuple[float, ring.Harmonics] | None:
+        """ψ, and the Fourier series of ln r less its mean; None if they do not converge."""
         generator: ring.RingGenerator | None = self.generator()
         previous = np.full(POINTS, np.nan)
         while generator is not None and generator.modes <= 4 * len(self._series) + 100:
             with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-                vector = Expansion(generator, -np.array(tilt), np.eye(2)).right
-                values = np.log(generator.basis(ring.grid(POINTS)) @ vector / vector[0])
+                point = Expansion(generator, -np.array(tilt), np.eye(2))
+                values = np.log(generator.basis(ring.grid(POINTS)) @ point.right / point.right[0])
                 if np.abs(values - previous).max() < 1e-3:
-                    return ring.harmonics(values - values.mean())
+                    return point.value, ring.harmonics(values - values.mean())
                 previous = values
             generator = generator.refined()
         return None
+
+    def _log_right_on_a_grid(self, tilt: Tilt) -> ring.Harmonics | None:
+        """The series of ln r, from hops between neighbouring sites of a grid."""
+        width, temperature = 2 * np.pi / SITES, self.temperature
+        energy = ring.on_grid(self._series, SITES)
+        work = (self.force * width + energy - np.roll(energy, -1)) / (2 * temperature)
+        ahead, back = temperature / width**2 * np.exp([work, -work])  # over the bond to the right
+        bonds = np.roll(np.eye(SITES), 1, axis=1)
+        rates = bonds * (ahead * np.exp(-tilt[0] * width))[:, None]
+        rates += bonds.T * back * np.exp(tilt[0] * width)
+        slope = ring.on_grid(ring.derivative(self._series), SITES)
+        found = doob_transform(rates, -tilt[1] * slope - ahead - np.roll(back, 1))
+        return None if found is None else ring.harmonics(found[2] - found[2].mean())
 
     @cached_property
     def _stepping(self) -> tuple[float, float, kernel.Table]:
@@ -170,19 +196,24 @@ class Ratchet(Model):
         half_pull = ring.derivative(self._series) * (h / 2 / kernel.TURN)
         return self.force * h, math.sqrt(2 * self.temperature * h), kernel.table(half_pull)
 
+    def _rate(self, force: float) -> float:
+        """The fastest rate at which the particle's force can change."""
+        slope, curvature = self._steepest
+        wavenumber = curvature / slope if slope else 0.0
+        return max(curvature, abs(force) * wavenumber, self.temperature * wavenumber**2)
+
     def _check_step(self, force: float) -> None:
         """The forces are bounded, so no NaN would give away a step that is too large."""
-        slope, curvature = self._largest(1), self._largest(2)
-        wavenumber = curvature / slope if slope else 0.0
-        rate = max(curvature, abs(force) * wavenumber, self.temperature * wavenumber**2)
-        if self.step * rate > 1:
+        if self.step * (rate := self._rate(force)) > 1:
             raise ValueError(
                 f"step={self.step} is too large: under a force of {force:g} at temperature "
                 f"{self.temperature:g} the particle would jump over the potential's features. "
                 f"Keep it well below {1 / rate:.3g}"
             )
 
-    def _largest(self, derivatives: int) -> float:
-        """The largest magnitude of a derivative of the potential."""
-        series = self._series * (1j * np.arange(len(self._series))) ** derivatives
-        return float(np.abs(ring.on_grid(series, POINTS)).max())
+    @cached_property
+    def _steepest(self) -> tuple[float, ...]:
+        """The largest magnitudes of the potential's slope and of its curvature."""
+        slope = ring.derivative(self._series)
+        both = slope, ring.derivative(slope)
+        return tuple(float(np.abs(ring.on_grid(series, POINTS)).max()) for series in both)

@@ -16,6 +16,7 @@ Potential = Callable[[Array], ArrayLike]
 
 MOST_HARMONICS = 128  # of a potential
 MOST_MODES = 400  # of a basis
+_OTHERS = "ldtransport.Langevin(force, [1], overdamped=True) samples kinks and other periods"
 
 
 def grid(points: int) -> Array:
@@ -63,13 +64,15 @@ def potential_series(potential: Potential) -> Harmonics:
     slope = np.abs(np.diff(samples)).max() / x[1]
     noise = 4e-16 * (np.abs(samples).max() + slope)
     if np.abs(next_turn - here).max() > 1e6 * noise:
-        raise ValueError("potential must be periodic with period 2π, but V(x + 2π) is not V(x)")
+        raise ValueError(
+            f"potential must be periodic with period 2π, but V(x + 2π) is not V(x). {_OTHERS}"
+        )
     series = truncated(harmonics(samples), noise)
     rebuilt = (np.exp(1j * np.outer(probes, np.arange(len(series)))) @ series).real
     if len(series) > MOST_HARMONICS + 1 or np.abs(rebuilt - here).max() > 1e3 * noise:
         raise ValueError(
             "potential must be smooth and periodic, but its Fourier series does not converge "
-            f"within {MOST_HARMONICS} harmonics: round off any kinks and jumps"
+            f"within {MOST_HARMONICS} harmonics: round off any kinks and jumps. {_OTHERS}"
         )
     series[0] = 0.0
     return series

@@ -5,18 +5,15 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .. import validate
-from ..model import Array, Guide, Model, Streams, Tilt, brief, force_action, force_guide
-from ..simd.blocks import close_streams, open_streams, scratch
-from ..simd.doubles import increase
-from ..simd.force_compiler import CompiledForce, Force, evaluate
-from ..simd.jit import kernel
-from ..simd.lanes import WIDTH, load, splat, store
-from ..simd.xoshiro import normals
+from ... import validate
+from ...model import Array, Guide, Model, Streams, Tilt, brief, force_action, force_guide
+from ...simd.force_compiler import CompiledForce, Force
+from . import kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +38,7 @@ class Langevin(Model):
         The rates γᵢ.
     temperature : float
     step : float
-        Halve it, to see whether a result depends on it.
+        A run warns if the force changes too much within it, and `step_error` measures its effect.
     overdamped : bool
         Whether to drop the term mᵢv̇ᵢ. Then only the products mᵢγᵢ matter.
     drive : float
@@ -51,7 +48,7 @@ class Langevin(Model):
     positions : float or array_like
         Where the walkers start, before the burn-in.
     relaxation_time : float, optional
-        As in `Model`. The default is only a guess: 100 steps, or 1/γ if that is longer.
+        As in `Model`. The default is a low guess: 100 steps, or 1/γ if that is longer.
     conservative : bool
         True promises that the undriven system is in equilibrium: f is minus the gradient of a
         potential that is periodic or confining. The estimators then use time reversal, which the
@@ -107,8 +104,7 @@ class Langevin(Model):
         if not self.direction.any():
             raise ValueError("direction is zero, so the drive would push nothing")
         for name in ("overdamped", "conservative"):
-            if not isinstance(settled[name], bool | np.bool_):
-                raise TypeError(f"{name} must be True or False, got {settled[name]!r}")
+            settled[name] = validate.flag(name, settled[name])
         settled["drive"] = validate.finite("drive", self.drive)
         for name in ("temperature", "step"):
             settled[name] = validate.positive(name, settled[name])
@@ -166,7 +162,7 @@ class Langevin(Model):
     def _thermal_speed(self) -> Array:
         return np.sqrt(self.temperature / self.masses)
 
-    @property
+    @cached_property
     def _drift(self) -> float:
         """The mean of J + Q₁."""
         return self.drive * float(np.sum(self.direction**2 / (self.masses * self.friction)))
@@ -185,6 +181,12 @@ class Langevin(Model):
             pull, kick = mobility * relax, self._thermal_speed * np.sqrt(relax * (2 - relax))
         return pull, kick, 2 * self.temperature * self.direction * pull / kick, relax
 
+    @cached_property
+    def _stepping(self) -> tuple[float, Any]:
+        pull, *rest = self._noise()
+        table = np.array([pull * self.drive * self.direction, pull, *rest], np.float32)
+        return self.step, table
+
     def start(self, walkers: int, rng: np.random.Generator) -> Array:
         x = np.tile(self.positions, (walkers, 1))
         return x if self.overdamped else np.hstack([x, rng.normal(0, self._thermal_speed, x.shape)])
@@ -193,96 +195,56 @@ class Langevin(Model):
         shape = len(streams), len(self.masses) * (1 if self.overdamped else 2)
         if state.shape != shape:
             raise ValueError(f"state must have shape {shape}, got {state.shape}")
-        pull, *rest = self._noise()
-        table = np.array([pull * self.drive * self.direction, pull, *rest], np.float32)
         x = state[:, : len(self.masses)]
         current = np.array(self.direction), self._drift * self.step * steps
-        _advance(state, streams, steps, totals, self._compiled.address, self.step, table, *current)
+        kernel.advance(
+            state, streams, steps, totals, self._compiled.address, *self._stepping, *current
+        )
         if np.isnan(x).any():
             raise ValueError(
                 f"the trajectories of Langevin blew up: either step={self.step} is too large, or "
                 "they reached positions where force fails or is not finite"
             )
 
+    def gauge_step(self, state: Array, streams: Streams, steps: int) -> float:
+        """From how much the force changes within a step. The factors are empirical."""
+        squares, fourths, bends = kernel.roughness(
+            state, streams, steps, self._compiled.address, *self._stepping
+        )
+        if not np.isfinite(fourths).all():
+            return 1.0
+        damping = self.friction * self.step
+        # This is of order h∂f/∂x over the friction, or (ωh)² with inertia.
+        stiffness = np.sqrt(squares if self.overdamped else 2 * damping * squares)
+        with np.errstate(all="ignore"):
+            # A linear force leaves the steady current and its fluctuations exact at any step.
+            curved = np.nan_to_num(np.sqrt(bends / squares))
+            nonlinear = np.minimum(1, 4 * np.nan_to_num(curved / np.sqrt(stiffness)))
+            # Weighted by the change itself, so that a kink counts however seldom it is crossed.
+            typical = np.nan_to_num(fourths / squares)
+        if self.overdamped:
+            return float(np.max(0.1 * typical * (1 + 2 * typical) * nonlinear))
+        smooth = stiffness * np.maximum(0.1 * nonlinear, np.minimum(3 * curved, 0.3))
+        # Beside that, the friction's own error, and the heat that a step leaves behind at a kink.
+        return float(np.max([smooth, damping**2 / 12, bends / 4]))
+
     def action(self, order: int) -> Array:
         diffusion = float(np.sum(self._noise()[2] ** 2)) / self.step
         return force_action(order, 0.5 / self.temperature, self._drift, diffusion)
 
     def driven(self, change: float) -> Langevin:
+        drive = self.drive + validate.finite("change", change)
+        return self._with(drive=validate.finite("drive", drive))
+
+    def with_step(self, step: float) -> Langevin:
+        return self._with(step=validate.positive("step", step))
+
+    def _with(self, **changes: float) -> Langevin:
         other = copy.copy(self)  # which shares the compiled force
-        vars(other)["drive"] = validate.finite(
-            "drive", self.drive + validate.finite("change", change)
-        )
+        vars(other).update(changes)
+        for cached in ("_drift", "_stepping"):
+            vars(other).pop(cached, None)
         return other
 
     def guide(self, tilt: Tilt) -> Guide:
         return force_guide(self, tilt)
-
-
-@kernel
-def _advance(
-    state: Array,
-    streams: Streams,
-    steps: int,
-    totals: Array,
-    force: int,
-    h: float,
-    table: Array,
-    direction: Array,
-    drift: float,
-) -> None:
-    """The drive enters each step only as `push`, added to the kick: it is a shift of the noise."""
-    n = len(direction)
-    inertial = state.shape[1] > n
-    push, pull, kick, gain, relax = table[0], table[1], table[2], table[3], table[4]
-    x, began = np.empty((n, WIDTH)), np.empty((n, WIDTH))
-    v, f, later = scratch(n, np.float32), scratch(n, np.float32), scratch(n, np.float32)
-    xi, words, spare = scratch(2 * n, np.float32), scratch(4, np.uint32), scratch(1, np.float32)
-    for first in range(0, len(state), WIDTH):
-        count = min(WIDTH, len(state) - first)
-        for lane in range(WIDTH):
-            walker = first + min(lane, count - 1)
-            for i in range(n):
-                x[i, lane] = state[walker, i]
-                v[i, lane] = state[walker, n + i] if inertial else 0.0
-        rng = open_streams(streams, first, words)
-        for total in totals:
-            noise = splat(0)
-            for i in range(n):
-                for lane in range(WIDTH):
-                    began[i, lane] = x[i, lane]
-                increase(x, i, load(v, i) * (h / 2))
-            for step in range(steps):
-                if step % 2 == 0:
-                    for i in range(n):
-                        now, afterwards, rng = normals(rng)
-                        store(xi, i, now)
-                        store(xi, n + i, afterwards)
-                evaluate(force, x, f)
-                flight = h if step < steps - 1 else h / 2
-                for i in range(n):
-                    drawn = load(xi, step % 2 * n + i)
-                    noise += drawn * gain[i]
-                    change = load(f, i) * pull[i] + (drawn * kick[i] + push[i])
-                    if inertial:
-                        velocity = load(v, i) + (change - load(v, i) * relax[i])
-                        store(v, i, velocity)
-                        change = velocity * flight
-                    increase(x, i, change)
-                if not inertial:  # Heun's correction: average the forces at the two ends
-                    evaluate(force, x, later)
-                    for i in range(n):
-                        increase(x, i, (load(later, i) - load(f, i)) * pull[i] * 0.5)
-            store(spare, 0, noise)
-            for lane in range(count):
-                moved = 0.0
-                for i in range(n):
-                    moved += direction[i] * (x[i, lane] - began[i, lane])
-                total[first + lane, 0] += moved
-                total[first + lane, 1] += spare[0, lane] + drift - moved
-        for lane in range(count):
-            for i in range(n):
-                state[first + lane, i] = x[i, lane]
-                if inertial:
-                    state[first + lane, n + i] = v[i, lane]
-        close_streams(streams, first, words, rng)

@@ -1,0 +1,135 @@
+"""The vectorised integrator of `Langevin`, and the trial steps that gauge its error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import Array, Streams
+from ...simd.blocks import Rows, close_streams, open_streams, scratch
+from ...simd.doubles import increase
+from ...simd.force_compiler import evaluate
+from ...simd.jit import inline, kernel
+from ...simd.lanes import WIDTH, load, splat, store
+from ...simd.xoshiro import normals
+
+
+@inline
+def _gather(state: Array, first: int, x: Array, v: Rows) -> int:
+    """Copy a block's positions and velocities into rows; return how many walkers it has."""
+    n, count = len(x), min(WIDTH, len(state) - first)
+    for lane in range(WIDTH):
+        walker = first + min(lane, count - 1)
+        for i in range(n):
+            x[i, lane] = state[walker, i]
+            v[i, lane] = state[walker, n + i] if state.shape[1] > n else 0.0
+    return count
+
+
+@kernel
+def advance(
+    state: Array,
+    streams: Streams,
+    steps: int,
+    totals: Array,
+    force: int,
+    h: float,
+    table: Array,
+    direction: Array,
+    drift: float,
+) -> None:
+    """The drive enters each step only as `push`, added to the kick: it is a shift of the noise."""
+    n = len(direction)
+    inertial = state.shape[1] > n
+    push, pull, kick, gain, relax = table[0], table[1], table[2], table[3], table[4]
+    x, began = np.empty((n, WIDTH)), np.empty((n, WIDTH))
+    v, f, later = scratch(n, np.float32), scratch(n, np.float32), scratch(n, np.float32)
+    xi, words, spare = scratch(2 * n, np.float32), scratch(4, np.uint32), scratch(1, np.float32)
+    for first in range(0, len(state), WIDTH):
+        count = _gather(state, first, x, v)
+        rng = open_streams(streams, first, words)
+        for total in totals:
+            noise = splat(0)
+            for i in range(n):
+                for lane in range(WIDTH):
+                    began[i, lane] = x[i, lane]
+                increase(x, i, load(v, i) * (h / 2))
+            for step in range(steps):
+                if step % 2 == 0:
+                    for i in range(n):
+                        now, afterwards, rng = normals(rng)
+                        store(xi, i, now)
+                        store(xi, n + i, afterwards)
+                evaluate(force, x, f)
+                flight = h if step < steps - 1 else h / 2
+                for i in range(n):
+                    drawn = load(xi, step % 2 * n + i)
+                    noise += drawn * gain[i]
+                    change = load(f, i) * pull[i] + (drawn * kick[i] + push[i])
+                    if inertial:
+                        velocity = load(v, i) + (change - load(v, i) * relax[i])
+                        store(v, i, velocity)
+                        change = velocity * flight
+                    increase(x, i, change)
+                if not inertial:  # Heun's correction: average the forces at the two ends
+                    evaluate(force, x, later)
+                    for i in range(n):
+                        increase(x, i, (load(later, i) - load(f, i)) * pull[i] * 0.5)
+            store(spare, 0, noise)
+            for lane in range(count):
+                moved = 0.0
+                for i in range(n):
+                    moved += direction[i] * (x[i, lane] - began[i, lane])
+                total[first + lane, 0] += moved
+                total[first + lane, 1] += spare[0, lane] + drift - moved
+        for lane in range(count):
+            for i in range(n):
+                state[first + lane, i] = x[i, lane]
+                if inertial:
+                    state[first + lane, n + i] = v[i, lane]
+        close_streams(streams, first, words, rng)
+
+
+@kernel
+def roughness(
+    state: Array, streams: Streams, steps: int, force: int, h: float, table: Array
+) -> Array:
+    """How the force changes along first-order steps from `state`, in units of the random kick.
+
+    For each coordinate, these are the mean square and mean fourth power of that change, and the
+    mean square of the part that a linear force would not have. The shape is (3, coordinates).
+    """
+    n = table.shape[1]
+    inertial = state.shape[1] > n
+    push, pull, kick, relax = table[0], table[1], table[2], table[4]
+    x, means = np.empty((n, WIDTH)), np.zeros((3, n))
+    v, half, sums = scratch(n, np.float32), scratch(n, np.float32), scratch(3 * n, np.float32)
+    f, middle, end = scratch(n, np.float32), scratch(n, np.float32), scratch(n, np.float32)
+    words = scratch(4, np.uint32)
+    for first in range(0, len(state), WIDTH):
+        count, rng = _gather(state, first, x, v), open_streams(streams, first, words)
+        evaluate(force, x, f)
+        for _ in range(steps):
+            for i in range(n):
+                drawn, _, rng = normals(rng)
+                change = load(f, i) * pull[i] + (drawn * kick[i] + push[i])
+                if inertial:
+                    store(v, i, load(v, i) + (change - load(v, i) * relax[i]))
+                    change = load(v, i) * h
+                store(half, i, change * 0.5)
+                increase(x, i, load(half, i))
+            evaluate(force, x, middle)
+            for i in range(n):
+                increase(x, i, load(half, i))
+            evaluate(force, x, end)
+            for i in range(n):
+                change = (load(end, i) - load(f, i)) * (pull[i] / kick[i])
+                bend = (load(end, i) + load(f, i) - load(middle, i) * 2) * (pull[i] / kick[i])
+                store(sums, i, load(sums, i) + change * change)
+                store(sums, n + i, load(sums, n + i) + change * change * (change * change))
+                store(sums, 2 * n + i, load(sums, 2 * n + i) + bend * bend)
+                store(f, i, load(end, i))
+        for row in range(3 * n):
+            for lane in range(count):
+                means[row // n, row % n] += sums[row, lane] / (steps * len(state))
+            store(sums, row, splat(0))
+    return means
