@@ -12,6 +12,7 @@ from .sampling.cloning import scgf
 from .sampling.consistency import check_action
 from .sampling.driving import mean_current
 from .sampling.fitting import fit_cumulants
+from .sampling.stepping import step_error
 from .sampling.trajectory import trajectories
 from .sampling.windows import cumulants, response
 from .series import coefficients
@@ -34,6 +35,7 @@ __all__ = [
     "response",
     "scgf",
     "spectral",
+    "step_error",
     "trajectories",
 ]
 

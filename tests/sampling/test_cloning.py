@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import ldtransport as ldt
 from ldtransport.notebook import agree, sigmas
-from ldtransport.sampling.cloning import _branch, _normalise
+from ldtransport.sampling.branching import branch, normalise
 
 RING = ldt.Ratchet(step=0.02)
 
@@ -18,12 +18,12 @@ RING = ldt.Ratchet(step=0.02)
 )
 def test_each_walker_gets_its_share_to_within_one_copy(logs, offset, die):
     weights, share = np.empty(len(logs)), np.exp(logs) / np.exp(logs).mean()
-    gain, ess = _normalise(np.array(logs) + offset, weights)
+    gain, ess = normalise(np.array(logs), np.full(len(logs), offset), np.zeros(len(logs)), weights)
     assert gain == pytest.approx(offset + np.log(np.exp(logs).mean()), abs=1e-8)
     assert ess == pytest.approx(len(logs) / np.mean(share**2))
     state = np.arange(len(logs), dtype=float)[:, None]
     ancestors = np.hstack([state, state])
-    _branch(weights, die, state, ancestors)
+    branch(weights, die, state, ancestors)
     copies = np.bincount(state[:, 0].astype(int), minlength=len(logs))
     assert np.abs(copies - share).max() < 1 + 1e-6
     assert (ancestors == state).all()
@@ -54,7 +54,8 @@ def test_a_force_absorbs_the_tilt_of_the_noise():
     exact = -0.02 * 0.5 + 0.004 * 0.5**2 / 2  # J + Q₁ has mean F/γ and variance 2T/γ
     assert ldt.scgf(tracer, (0.5, 0.5), **run).value == pytest.approx(exact, rel=1e-5)
     agree(ldt.scgf(tracer, (0.5, 0.5), guided=False, **run), exact)
-    agree(*(ldt.scgf(tracer, (0.503, 0.5), guided=guided, **run) for guided in (True, False)))
+    plain = ldt.scgf(tracer, (0.503, 0.5), guided=False, **run | {"seed": 2})
+    agree(ldt.scgf(tracer, (0.503, 0.5), **run), plain)
 
 
 def test_no_tilt_gives_zero():

@@ -2,6 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.special import binom
 
 import ldtransport as ldt
 
@@ -97,3 +98,38 @@ def test_bad_input():
         ldt.check_action(ldt.Ratchet(), change=10, walkers=128)
     with pytest.raises(ValueError, match="does not fluctuate"):
         ldt.check_action(mistaken(ldt.Ratchet(), mixing=[(1, 0), (-1, 0)]), walkers=128)
+
+
+class Renormalised(ldt.FPUTChain):
+    """The printed activity, with the constant that makes it the true action of another drive."""
+
+    def action(self, order):
+        rows, sides = super().action(order), np.array([1, -1])
+        powers = np.arange(1, order + 1)[:, None]
+        series = binom(0.5, powers) * (sides / (self.temperature + sides * self.delta_t)) ** powers
+        rows[:, -1] = -self.collision_rate * series.sum(axis=1)
+        return rows
+
+
+def test_the_activity_of_another_drive_fails_on_the_shift_of_q():
+    verdict = ldt.check_action(Renormalised(sites=4, activity="printed"))
+    failed = [comparison for comparison in verdict.comparisons if not comparison.passed]
+    assert {comparison.kind for comparison in failed} == {"reweighting"}
+    assert any("tQ₁" in comparison.name for comparison in failed)
+
+
+class Centred(ldt.Ratchet):
+    """Q₁ includes the force, so that J + Q₁ is the noise alone."""
+
+    def advance(self, state, streams, steps, totals):
+        super().advance(state, streams, steps, totals)
+        totals[..., 1] -= self.force * steps * self.step
+
+    def action(self, order):
+        rows = super().action(order)
+        rows[0, 2] = 0
+        return rows
+
+
+def test_an_activity_may_be_defined_afresh_at_each_drive():
+    assert not failures(Centred(force=0.5), walkers=256)

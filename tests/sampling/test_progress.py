@@ -1,8 +1,11 @@
+import itertools
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
+import ldtransport as ldt
 from ldtransport.sampling import progress
 
 
@@ -35,11 +38,42 @@ def test_a_terminal_gets_a_bar_and_a_pipe_nothing(advance, capsys, monkeypatch):
     assert capsys.readouterr().err.startswith("\rtracer  50%")
 
 
+RING, RUN = ldt.Ratchet(), {"walkers": 128, "duration": 60, "seed": 1}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(ldt.mean_current, RING, **RUN),
+        partial(ldt.scgf, RING, (0.1, 0), **RUN),
+        partial(ldt.cumulants, RING, 2, **RUN),
+        partial(ldt.response, RING, 1, **RUN),
+        partial(ldt.trajectories, RING, interval=1, **RUN),
+        partial(ldt.check_action, RING, walkers=128),
+    ],
+    ids=lambda call: call.func.__name__,
+)
+def test_a_slow_call_shows_the_time_left_unless_told_not_to(call, capsys, monkeypatch):
+    def shown(seconds, **options):
+        clock = partial(next, itertools.count(0, seconds))
+        monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=clock))
+        call(**options)
+        return capsys.readouterr().err
+
+    monkeypatch.delenv(progress.SWITCH, raising=False)
+    assert not shown(10)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    text = shown(10)
+    assert "\rRatchet" in text and "left" in text and text.endswith(" \r")
+    assert not shown(0) and not shown(10, progress=False)
+    monkeypatch.setenv(progress.SWITCH, "0")
+    assert not shown(10)
+
+
 CELL = """
-import time
-from ldtransport.sampling.progress import Progress
-with Progress("sweep", [1.0]) as bar:
-    time.sleep(0.6)
+from ldtransport.sampling import progress
+progress._PATIENCE = 0
+with progress.Progress("sweep", [1.0]) as bar:
     bar.update(0, 0.5)
 """
 
@@ -47,7 +81,7 @@ with Progress("sweep", [1.0]) as bar:
 def test_jupyter_shows_progress_to_a_person_and_none_to_a_program():
     from jupyter_client.manager import run_kernel
 
-    with run_kernel(kernel_name="python3") as client:
+    with run_kernel(kernel_name="python3", startup_timeout=600) as client:
         for person in (True, False):
             messages = []
             client.execute_interactive(CELL, allow_stdin=person, output_hook=messages.append)

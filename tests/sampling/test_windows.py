@@ -20,7 +20,7 @@ def test_every_cumulant_of_the_ratchet(method, force):
 
 def test_response_is_the_map_of_the_same_cumulants():
     ring = ldt.Ratchet(force=0.3, step=0.02)
-    run = RUN | {"duration": 500}
+    run = RUN | {"duration": 500, "window": 12}
     direct = ldt.response(ring, 2, **run)
     mapped = ldt.coefficients(ring, ldt.cumulants(ring, 3, **run), 2)
     for power, exact in ldt.spectral.response(ring, 2).items():

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
+import uuid
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import random, validate
-from ..estimate import Estimate, warn
+from ..estimate import Estimate, sampled, warn
 from ..model import Array, Guide, Model, Tilt
-from ..simd.jit import kernel
 from . import batches
+from .branching import branch, normalise
+from .doubts import doubt
 from .ensemble import LONGEST_SLAB, Ensemble
-from .monitor import resumable
 
 _TALLY = ("ess", "smallest_ess", "branchings", "recent_ancestors", "censuses", "settling")
 
@@ -24,11 +24,12 @@ def scgf(
     *,
     walkers: int,
     duration: float,
-    seed: int,
+    seed: validate.Seed,
     burn_in: float | None = None,
     guided: bool = True,
     interval: float | None = None,
     threshold: float = 0.7,
+    progress: bool = True,
 ) -> Estimate:
     """ψ(λ_J, λ_Q), the growth rate of ⟨exp(-λ_J tJ - λ_Q tQ₁)⟩, by cloning.
 
@@ -37,12 +38,13 @@ def scgf(
 
     Parameters
     ----------
-    model, walkers, duration, seed, burn_in
+    model, walkers, duration, seed, burn_in, progress
         As for `mean_current`.
     tilt : (float, float)
         (λ_J, λ_Q).
     guided : bool
         Let the model absorb what it can of the tilt into its dynamics. ψ is the same either way.
+        `Ratchet` and `JumpNetwork` absorb all of it.
     interval : float, optional
         The time between chances to branch. By default a short trial sets it, so that the
         log-weights spread by about one half in an interval.
@@ -66,7 +68,9 @@ def scgf(
     Warns
     -----
     SamplingWarning
-        If the population collapses, or the run is too short for its correlation time.
+        If the population collapses or shows a sign of having missed the paths that matter, or if
+        the run is too short or the step too large. Paths that are missed without a sign leave ψ
+        too low.
 
     Examples
     --------
@@ -76,31 +80,41 @@ def scgf(
     >>> abs(psi.value - ldt.spectral.scgf(ring, tilt=(0.5, -0.2))) < 4 * psi.error
     True
     """
-    ensemble = Ensemble(model, walkers, duration, seed, burn_in)
+    ensemble = Ensemble(model, walkers, duration, seed, burn_in, progress)
     tilt = validate.tilt(tilt)
     model.check_tilt(tilt)
-    if validate.non_negative("threshold", threshold) > 1:
+    duration = ensemble.duration
+    if (threshold := validate.non_negative("threshold", threshold)) > 1:
         raise ValueError(f"threshold must be between 0 and 1, got {threshold}")
-    if interval is not None and validate.positive("interval", interval) > duration / 2:
+    if (
+        interval is not None
+        and (interval := validate.positive("interval", interval)) > duration / 2
+    ):
         raise ValueError(f"interval={interval:g} must fit at least twice in duration={duration:g}")
-    guide = model.guide(tilt) if guided else Model.guide(model, tilt)
-    arrays = ensemble.populate(log_weights=(), ancestors=(2,))
+    guide = model.guide(tilt) if validate.flag("guided", guided) else Model.guide(model, tilt)
+    if burn_in is None and not ensemble.burn_in:  # the tilted paths have another steady state
+        ensemble.burn_in = duration
+    # A lineage is a walker's ancestor at the start and at the last census, and its log-weight.
+    arrays = ensemble.populate(log_weights=(), lineage=(3,))
     steps = ensemble.steps(interval or _interval(ensemble, guide))
     interval = steps * model.step
 
     total = max(2, round(duration / interval))
     count = min(total, 32, max(8, int(duration / (2 * model.memory))))
-    if duration < 12 * model.memory or count < 8:
-        batches.warn_too_short(ensemble)
     skipped = math.ceil(ensemble.burn_in / interval)
     arrays |= {
-        "growth": np.zeros((2, count)),  # of ln Z, and of time, in each batch
+        # In each half of a batch: the growth of ln Z and of time; and at its end the mean and the
+        # variance of the lineages' log-weights, and the population's activity.
+        "record": np.zeros((5, count, 2)),
         "tally": np.zeros(len(_TALLY)),
         "dice": random.streams(1, ensemble.rng),
     }
     arrays["tally"][_TALLY.index("smallest_ess")] = ensemble.walkers
     _clone(ensemble, guide, steps, skipped, total, threshold)
-    return _estimate(ensemble, interval, skipped, total)
+    result = _estimate(ensemble, interval, skipped, total, tilted=any(tilt))
+    if message := doubt(ensemble, tilt, guide, result):
+        warn(message)
+    return result
 
 
 def _interval(ensemble: Ensemble, guide: Guide) -> float:
@@ -125,116 +139,92 @@ def _clone(
 ) -> None:
     """Run `skipped` intervals of burn-in and then `total` that count."""
     arrays, state, streams = ensemble.arrays, ensemble.state, ensemble.streams
-    log_weights, ancestors, growth = arrays["log_weights"], arrays["ancestors"], arrays["growth"]
+    log_weights, lineage = arrays["log_weights"], arrays["lineage"]
+    record, halves = arrays["record"].reshape(5, -1), arrays["record"][0].size
     walkers, interval = ensemble.walkers, steps * ensemble.model.step
     census = max(1, round(ensemble.model.memory / interval))
-    length, weights = ensemble.chunk_length(steps), np.empty(walkers)
+    length, (gained, weights) = ensemble.chunk_length(steps), np.empty((2, walkers))
 
     def move(tile: slice) -> None:
-        log_weights[tile] += _checked(guide(state[tile], streams[tile], steps))
+        gained[tile] = _checked(guide(state[tile], streams[tile], steps))
 
     with ensemble.threads(steps) as each:
-        for chunk in resumable(arrays, math.ceil((skipped + total) / length)):
+        for chunk in ensemble.chunks(math.ceil((skipped + total) / length)):
             tally = dict(zip(_TALLY, arrays["tally"].tolist(), strict=True))
             numbers = range(chunk * length - skipped, min((chunk + 1) * length - skipped, total))
             dice = random.uniform(arrays["dice"], length)[0]
             for number, die in zip(numbers, dice, strict=False):
                 if number % census == 0:
-                    ancestors[:, 1] = np.arange(walkers)
+                    lineage[:, 1] = np.arange(walkers)
                 if number == 0:
-                    ancestors[:, 0] = np.arange(walkers)
+                    lineage[:, 0], lineage[:, 2] = np.arange(walkers), 0
                 each(move)
-                gain, ess = _normalise(log_weights, weights)
+                gain, ess = normalise(log_weights, gained, lineage[:, 2], weights)
+                half = number * halves // total
+                if number >= 0 and (number + 1) * halves // total > half:
+                    mean = np.mean(weights * lineage[:, 2])
+                    record[2:4, half] = mean, np.mean(weights * (lineage[:, 2] - mean) ** 2)
+                    record[4, half] = ensemble.activity(steps * total / halves)
                 branches = ess <= threshold * walkers
                 if branches:
-                    _branch(weights, die, state, ancestors)
+                    branch(weights, die, state, lineage)
                     log_weights[:] = 0
                 if number < 0:
                     tally["settling"] += gain * (number >= -(skipped // 2))
                     continue
-                growth[:, number * growth.shape[1] // total] += gain, interval
+                record[:2, half] += gain, interval
                 tally["ess"] += ess
                 tally["smallest_ess"] = min(tally["smallest_ess"], ess)
                 tally["branchings"] += branches
                 if (number + 1) % census == 0 or number + 1 == total < census:
-                    tally["recent_ancestors"] += _distinct(ancestors[:, 1])
+                    tally["recent_ancestors"] += _distinct(lineage[:, 1])
                     tally["censuses"] += 1
             arrays["tally"][:] = list(tally.values())
+            if numbers.stop > 0:
+                ensemble.gauge(steps * len(numbers))
 
 
 def _distinct(labels: Array) -> int:
     return int(np.count_nonzero(np.bincount(labels.astype(int))))
 
 
-@kernel
-def _normalise(log_weights: Array, weights: Array) -> tuple[float, float]:
-    """Scale the weights to mean one; return the logarithm of their mean, and the sample size."""
-    walkers, largest, total, squares = len(weights), -np.inf, 0.0, 0.0
-    for value in log_weights:
-        largest = max(largest, value)
-    for i in range(walkers):
-        weights[i] = math.exp(log_weights[i] - largest)
-        total += weights[i]
-        squares += weights[i] ** 2
-    gain = largest + math.log(total / walkers)
-    for i in range(walkers):
-        weights[i] *= walkers / total
-        log_weights[i] -= gain
-    return gain, min(total**2 / squares, walkers)
-
-
-@kernel
-def _branch(weights: Array, die: float, state: Array, ancestors: Array) -> None:
-    """Systematic resampling, in place: each spare copy takes the place of a walker that died.
-
-    A copy inherits the state but not the random stream, and so goes its own way.
-    """
-    walkers = len(weights)
-    copies: NDArray[np.int64] = np.empty(walkers, np.int64)
-    reach, given = die, 0
-    for i in range(walkers):
-        reach += weights[i]
-        so_far = walkers if i == walkers - 1 else min(int(reach), walkers)
-        copies[i], given = so_far - given, so_far
-    dead = 0
-    for i in range(walkers):
-        for _ in range(copies[i] - 1):
-            while copies[dead]:
-                dead += 1
-            for variable in range(state.shape[1]):
-                state[dead, variable] = state[i, variable]
-            ancestors[dead, 0], ancestors[dead, 1] = ancestors[i, 0], ancestors[i, 1]
-            dead += 1
-
-
-def _estimate(ensemble: Ensemble, interval: float, skipped: int, total: int) -> Estimate:
-    gains, times = ensemble.arrays["growth"]
+def _estimate(
+    ensemble: Ensemble, interval: float, skipped: int, total: int, tilted: bool
+) -> Estimate:
+    gains, times = halves = ensemble.arrays["record"][:2]
     tally = dict(zip(_TALLY, ensemble.arrays["tally"].tolist(), strict=True))
     time, freedom = times.sum(), len(times) - 1
     rate = gains.sum() / time
-    variance = np.sum((gains - rate * times) ** 2 / times) / freedom  # of ln Z, per unit time
+    variance = _variance(*halves.sum(axis=2), rate)
     population_bias = variance / 2
-    # The correction is itself uncertain, and so is a variance taken from a few batches.
+    # The correction is itself uncertain. A variance from a few batches is now and then far too
+    # small, and that from their halves guards against it.
+    if len(times) < batches.FEWEST:
+        finer = _variance(gains[times > 0], times[times > 0], rate)
+        variance = max(variance, (variance + finer) / 2)
     error = math.sqrt((variance / time + 2 * population_bias**2 / freedom) * (1 + 2 / freedom))
     diagnostics = {
         "ess": tally["ess"] / total,
         "smallest_ess": tally["smallest_ess"],
-        "ancestors": _distinct(ensemble.arrays["ancestors"][:, 0]),
+        "ancestors": _distinct(ensemble.arrays["lineage"][:, 0]),
         "recent_ancestors": tally["recent_ancestors"] / tally["censuses"],
         "branchings": tally["branchings"],
         "interval": interval,
         "population_bias": float(population_bias),
         "time_bias": float(abs(tally["settling"] - rate * interval * (skipped // 2)) / time),
     }
-    # A single walker with much of the weight makes ln Z too skewed for the correction to hold.
-    skewed = diagnostics["smallest_ess"] < np.clip(ensemble.walkers / 10, 3, 10)
-    collapsed = skewed or diagnostics["recent_ancestors"] < 10
-    if collapsed and population_bias * time > 1e-6:  # equal weights need no population
-        warn(
-            f"the population collapsed: of {ensemble.walkers} walkers the effective sample size "
-            f"fell to {diagnostics['smallest_ess']:.1f}, and "
-            f"{diagnostics['recent_ancestors']:.1f} have descendants after one correlation "
-            "time. ψ is probably too low; use more walkers, guiding or a smaller tilt"
-        )
     systematic = population_bias + diagnostics["time_bias"]
-    return Estimate(rate + population_bias, error, systematic, diagnostics)
+    # Branching mixes the walkers, so that no other call's errors can be paired with these.
+    source = ensemble.source(uuid.uuid4().int)
+    (result,) = sampled([rate + population_bias], np.array([[error]]), systematic, source)
+    # Under a perfect guide, round-off is all the error that is left.
+    result += Estimate(0.0, tilted * (1e-12 * abs(rate) + 1e-13 / ensemble.model.step))
+    result.diagnostics = diagnostics
+    return result
+
+
+def _variance(gains: Array, times: Array, rate: float) -> float:
+    """That of ln Z per unit time, from its gains in some stretches."""
+    moves = gains - rate * times
+    moves[np.abs(moves) < 1e-12 * np.abs(gains)] = 0  # round-off
+    return float(np.sum(moves**2 / times)) / (len(times) - 1)

@@ -13,7 +13,7 @@ from ..estimate import Estimate, correlated
 from ..model import Array, Model, Streams, propagate
 from ..series import checked_action
 from ..system.limits import check_memory
-from .ensemble import LONGEST_SLAB, Ensemble
+from .ensemble import LONGEST_SLAB, Ensemble, checked_model
 
 _ROUNDS = 64  # paths from each walker, end to end
 _ORDER = 24  # at which the action's series is cut
@@ -25,7 +25,7 @@ _CAUSES = {
     "weight": "exp βU is not a ratio of path probabilities: a term of the action is missing, or "
     "has the wrong size or sign.",
     "reweighting": "Reweighting does not reproduce the driven runs: a sign is wrong, action() "
-    "and driven() describe different drives, or J changes its definition with the drive.",
+    "and driven() describe different drives, or Q₁ belongs to another drive than this one.",
     "reversal": "The model says that it is reversible, but J is not odd or Q₁ not even under time "
     "reversal: the action is split wrongly, or the model is not in equilibrium.",
 }
@@ -87,15 +87,18 @@ def check_action(
     change: float | None = None,
     duration: float | None = None,
     walkers: int = 1024,
-    seed: int = 0,
+    seed: validate.Seed = 0,
     burn_in: float | None = None,
+    progress: bool = True,
 ) -> ActionCheck:
     """Test a model's `action` against its `advance` and `driven`.
 
     Short paths of the model are weighted by exp βU, for the changes ±δ of the drive. The weights
-    must average to 1. They must reproduce the displacement tJ of runs of ``driven(±δ)`` from the
-    same initial states. If the model is `reversible`, J must also have mean zero and be
-    uncorrelated with Q₁, to within 0.03 of their size. Each comparison allows five standard errors.
+    must average to 1. They must reproduce the means of tJ, tQ₁ and any other observables in runs
+    of ``driven(±δ)`` from the same initial states. (If a model defines Q₁ afresh at each drive, the
+    slope of βU against the drive stands in for all but tJ.) If the model is `reversible`, J must
+    also have mean zero and be uncorrelated with Q₁, to within 0.03 of their size. Each comparison
+    allows five standard errors.
 
     Away from equilibrium nothing tests how J + Q₁ is split, so check the undriven model too.
 
@@ -109,7 +112,7 @@ def check_action(
         of event that the drive affects.
     walkers : int
         Each gives 64 paths. More walkers find smaller mistakes.
-    seed, burn_in
+    seed, burn_in, progress
         As for `mean_current`.
 
     Returns
@@ -128,12 +131,15 @@ def check_action(
     exp βU is not a ratio of path probabilities: ...
     """
     validate.count("walkers", walkers, least=128)
-    ensemble = Ensemble(model, walkers, 1e300 if duration is None else duration, seed, burn_in)
+    if duration is None:
+        duration = checked_model(model).step * max(100, 4 * model.stride)
+    whole = _ROUNDS * validate.positive("duration", duration)
+    ensemble = Ensemble(model, walkers, whole, seed, burn_in, progress)
     action = checked_action(model, _ORDER)
-    if change is not None and validate.finite("change", change) == 0:
+    if change is not None and (change := validate.finite("change", change)) == 0:
         raise ValueError("change must not be zero")
     # The current is also compared early on, before chaos has had time to hide its response.
-    steps = ensemble.steps(duration or model.step * max(100, 4 * model.stride))
+    steps = ensemble.steps(whole / _ROUNDS)
     early = ensemble.steps(steps * model.step / 10)
     legs = [early, steps - early] if steps > early else [steps]
     times = model.step * np.cumsum(legs)
@@ -143,7 +149,7 @@ def check_action(
     check_memory(size, f"walkers={walkers}")
     ensemble.run(min(steps, model.stride * LONGEST_SLAB), 0, lambda *nothing: None)
     starts, runs = [], []
-    for _ in range(_ROUNDS):
+    for _ in ensemble.chunks(_ROUNDS, resumable=False):
         starts.append(state.copy())
         runs.append(_paths(ensemble, model, state, ensemble.streams, legs))
     totals = np.stack(runs, axis=1)  # (legs, rounds, walkers, observables)
@@ -166,12 +172,17 @@ def check_action(
     ]
     for sign, delta, weights in [("+", change, up), ("-", -change, down)]:
         other, streams = _driven(model, delta), random.streams(len(state), ensemble.rng)
-        runs = [_paths(ensemble, other, start.copy(), streams, legs) for start in starts]
-        # Given the initial state the two runs are independent, so one can centre the other.
-        shifts = np.stack(runs, axis=1)[..., 0] - totals[..., 0]
-        for time, weight, shift in zip(times, weights, shifts, strict=True):
-            name = f"shift of tJ by {sign}δ, t = {time:g}"
-            comparisons.append(_compare("reweighting", name, (1 - weight) * shift, shift))
+        rounds = ensemble.chunks(_ROUNDS, resumable=False)
+        runs = [_paths(ensemble, other, starts[n].copy(), streams, legs) for n in rounds]
+        for name, ours, theirs in _shared(ensemble, other, action, delta):
+            # Given the initial state the two runs are independent, so one can centre the other.
+            shifts = np.stack(runs, axis=1) @ theirs[:-1] - totals @ ours[:-1]
+            shifts += times[:, None, None] * (theirs[-1] - ours[-1])
+            round_off = 1e-5 * np.abs(totals[-1, ..., 0]).mean() * np.abs(ours[:2]).max()
+            for leg in range(len(legs)) if name == "tJ" else [-1]:
+                label, shift = f"shift of {name} by {sign}δ, t = {times[leg]:g}", shifts[leg]
+                found = (1 - weights[leg]) * shift
+                comparisons.append(_compare("reweighting", label, found, shift, round_off))
     if model.reversible:
         comparisons += _reversal(times, totals)
     return ActionCheck(model, change, float(times[-1]), tuple(comparisons))
@@ -200,6 +211,40 @@ def _driven(model: Model, change: float) -> Model:
     if (other.step, other.stride) != (model.step, model.stride):
         raise ValueError(f"{name}.driven must keep the model's step and stride")
     return other
+
+
+def _shared(
+    ensemble: Ensemble, other: Model, action: Array, change: float
+) -> list[tuple[str, Array, Array]]:
+    """What both models measure alike: its name, and in each the weights of observables and time.
+
+    Usually that is every observable. But a model may define them afresh at each drive, as a
+    network does. Then only the slope of the action against the drive is common to both.
+    """
+    model, units = ensemble.model, np.eye(ensemble.model.observables + 1)
+    powers = np.arange(1, len(action) + 1)
+    ours = np.asarray(np.polynomial.polynomial.polyval(change, powers[:, None] * action))
+    theirs = checked_action(other, _ORDER)[0]
+    if not _redefined(ensemble, other) and np.allclose(
+        ours[:-1], theirs[:-1], rtol=1e-3, atol=1e-3 * np.abs(theirs[:-1]).min()
+    ):
+        names = ["tJ", "tQ₁", *(f"observable {n}" for n in range(2, model.observables))]
+        return list(zip(names, units, units, strict=False))
+    return [("tJ", units[0], units[0]), ("∂βU/∂δ", ours, theirs)]
+
+
+def _redefined(ensemble: Ensemble, other: Model) -> bool:
+    """Whether one step of each model, under the same noise, shows that Q₁ includes the drive."""
+    ends = []
+    for model in (ensemble.model, other):
+        state = ensemble.state.copy()
+        totals = propagate(model, state, ensemble.streams.copy(), model.stride)[0]
+        ends.append((np.column_stack([state, totals[:, 0]]), totals[:, 1], totals[:, :2].sum(1)))
+    (path, activity, noise), (other_path, other_activity, other_noise) = ends
+    same = (path == other_path).all(axis=1)
+    if same.any():
+        return not np.allclose(activity[same], other_activity[same], rtol=1e-6, atol=0)
+    return bool(np.abs(noise - other_noise).max() < 1e-5 * noise.std())
 
 
 def _sum(terms: Array, change: float) -> Array:

@@ -6,14 +6,25 @@ import math
 
 import numpy as np
 
+from .. import spectral
 from ..estimate import Estimate, warn
 from ..model import Array, Model
-from . import batches
+from ..validate import Seed
+from . import batches, promises
 from .ensemble import LONGEST_SLAB, Ensemble
+from .scales import climb
+
+_PARTS = 64  # of a run; the shortest stretch that may be discarded from its start is one of these
 
 
 def mean_current(
-    model: Model, *, walkers: int, duration: float, seed: int, burn_in: float | None = None
+    model: Model,
+    *,
+    walkers: int,
+    duration: float,
+    seed: Seed,
+    burn_in: float | None = None,
+    progress: bool = True,
 ) -> Estimate:
     """The steady-state average of J.
 
@@ -24,15 +35,28 @@ def mean_current(
         The number of independent trajectories.
     duration : float
         The time for which each is observed, after the burn-in.
-    seed : int
-        On one machine a seed gives the same bits for any number of threads.
+    seed : int, numpy.random.SeedSequence or numpy.random.Generator
+        On one machine a seed gives the same bits for any number of threads. A generator moves
+        on, so calls that share one are independent.
     burn_in : float, optional
-        The time discarded first; by default it follows the model's relaxation time.
+        The time discarded first. By default it follows the model's relaxation time. If that would
+        dwarf the run, it is skipped for a model that starts in its steady state, and otherwise cut
+        short with a warning.
+    progress : bool
+        Whether a call that lasts some seconds shows the time left, in a terminal or in a notebook
+        that a person runs. The environment variable ``LDTRANSPORT_PROGRESS=0`` turns it off too.
+
+    Returns
+    -------
+    Estimate
+        If the current is still settling after the burn-in, up to half of the run is left out as
+        well: ``diagnostics["discarded"]`` is that time.
 
     Warns
     -----
     SamplingWarning
-        If the run is too short for its correlation time, or has not reached its steady state.
+        If the run is too short for its correlation time or its rare events, has not reached its
+        steady state, has too large a step, or contradicts a model that is `reversible`.
 
     Examples
     --------
@@ -42,36 +66,88 @@ def mean_current(
     >>> abs(velocity.value - 0.5) < 4 * velocity.error
     True
     """
-    ensemble = Ensemble(model, walkers, duration, seed, burn_in)
-    count = batches.batches_per_walker(ensemble)
-    halves = 2 * count  # each batch is kept in two halves, to compare them
-    per_half = math.ceil(duration / (halves * model.step * LONGEST_SLAB))
-    steps = ensemble.steps(duration / (halves * per_half))
-    sums = ensemble.populate(sums=(halves,))["sums"]
+    ensemble = Ensemble(model, walkers, duration, seed, burn_in, progress)
+    count, length = batches.batches_per_walker(ensemble), ensemble.duration / model.step
+    # Slabs of under 256 steps would spend much of their time outside the kernels' loops.
+    parts = 2 ** int(np.clip(math.log2(length / 256 / count), 1, math.log2(_PARTS)))
+    slabs = parts * count * math.ceil(length / (parts * count * LONGEST_SLAB))
+    steps = ensemble.steps(ensemble.duration / slabs)
+    # The totals are kept between edges: those of the halves of the batches, and of the discards.
+    cuts = np.r_[0, slabs // parts * 2 ** np.arange(round(math.log2(parts)))]
+    halves = np.arange(2 * count + 1) * slabs // (2 * count)
+    edges = np.union1d(cuts, halves)
+    sums = ensemble.populate(sums=(len(edges) - 1, 2))["sums"]
 
     def consume(tile: slice, first: int, totals: Array) -> None:
-        for slab, total in enumerate(totals, start=first):
-            change = total[:, -1] - total[:, -2] if model.has_corrector else 0.0
-            sums[tile, slab // per_half] += total[:, 0] + change
+        places = np.searchsorted(edges, first + np.arange(len(totals)), side="right") - 1
+        for place in np.unique(places):
+            part = totals[np.searchsorted(places, place) : np.searchsorted(places, place, "right")]
+            total = part.sum(axis=0)
+            change = total[:, -1:] - total[:, -2:-1] if model.has_corrector else 0.0
+            sums[tile, place] += total[:, :2] + change * np.array([1, -1])
 
-    ensemble.run(steps, halves * per_half, consume)
-    currents = sums.reshape(-1, 2) / (per_half * steps * model.step)
-    _check_halves(*currents.T)
-    means = currents.mean(axis=1)
-    batches.check_tails(means)
-    return Estimate.from_samples(means)
+    ensemble.run(steps, slabs, consume)
+    times = np.diff(edges) * (steps * model.step)
+    starts = np.searchsorted(edges, halves[:-1])
+
+    def after(cut: int) -> Array:
+        kept = edges[:-1] >= cut
+        both = np.broadcast_arrays(sums[..., 0] * kept, times * kept)
+        moved, time = batches.leave_out(np.add.reduceat(np.stack(both, -1), starts[::2], axis=1))
+        return moved / time
+
+    # Stretches of a few walkers are too few to show a transient, and too noisy to need it shown.
+    ladder = np.array([[after(cut) for cut in cuts[: None if count < 6 else 1]]])
+    floor = 1e-6 * abs(ladder[0, 0, 0])  # the round-off of single precision
+    top = ladder.shape[1] - 1
+    rung = min(climb(ladder, hints=True, floor=floor), top)
+    layout = [count, slabs * steps * model.step, ensemble.burn_in] if count > 1 else []
+    (result,) = batches.estimates(ladder[:, rung], np.zeros(1), ensemble.source(*layout))
+    result.diagnostics["discarded"] = float(cuts[rung] * steps * model.step)
+    variance = result.error**2 * ensemble.walkers * ensemble.duration
+    if message := (
+        batches.stood_still(result.error)
+        or _persistent(ensemble, np.add.reduceat(sums, starts, axis=1))
+        or _drifting(ensemble, climb(ladder, floor=floor), top)
+        or batches.too_few(ensemble)
+        or batches.rare_events(ladder[:, rung])
+        or promises.broken_equilibrium(ensemble, result, variance)
+        or promises.coarse_step(ensemble, [result])
+        or promises.contradicted(ensemble, {0: result}, promises.solved(ensemble, _exact))
+    ):
+        warn(message)
+    return result
 
 
-def _check_halves(early: Array, late: Array) -> None:
-    """In a long, steady run the two halves of a batch are alike and independent."""
-    count = len(early)
-    if count < batches.FEWEST or early.std() == 0 or late.std() == 0:
-        return
-    correlation = np.corrcoef(early, late)[0, 1]
-    if abs(correlation) > max(0.25, batches.ALARM / math.sqrt(count)):
-        warn(
-            "the run is too short for its correlation time: its two halves have correlation "
-            f"{correlation:.2f}. Run for longer"
-        )
-    elif abs((late - early).mean()) * math.sqrt(count) > batches.ALARM * (late - early).std():
-        warn("the current is still drifting: the burn-in is too short")
+def _exact(model: Model) -> dict[int, float]:
+    return {0: spectral.mean_current(model)}
+
+
+def _drifting(ensemble: Ensemble, rung: int, top: int) -> str | None:
+    """A discard counts only if a longer one shows that it was enough."""
+    if rung < max(top, 1):
+        return None
+    return (
+        "the current is still drifting: the burn-in is too short. Pass "
+        f"burn_in={batches.at_least(ensemble.burn_in + 10 * ensemble.duration)} or more"
+    )
+
+
+def _persistent(ensemble: Ensemble, halves: Array) -> str | None:
+    """A slow mode makes the halves of a batch alike, in J or in Q₁.
+
+    Halves that are opposite do no harm: they come from an observable that stays within bounds.
+    """
+    pairs = halves.reshape(-1, 2, 2)
+    if len(pairs) < batches.FEWEST or (ensemble.model.starts_steady and halves.shape[1] == 2):
+        return None
+    spreads = pairs.std(axis=0)
+    for column in np.flatnonzero(spreads.min(axis=0) > 1e-5 * spreads.max()):
+        correlation = np.asarray(np.corrcoef(pairs[..., column].T))[0, 1]
+        if correlation > max(0.25, batches.ALARM / math.sqrt(len(pairs))):
+            return (
+                "the run is too short for its correlation time: its two halves have correlation "
+                f"{correlation:.2f}. It needs duration={batches.at_least(50 * ensemble.duration)} "
+                "or more"
+            )
+    return None

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
+import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,14 +12,27 @@ from contextlib import contextmanager
 import numpy as np
 
 from .. import random, validate
-from ..model import Array, Model, propagate
+from ..estimate import Source, warn
+from ..model import Array, Model, Streams, propagate
 from ..simd.lanes import WIDTH
 from ..system import limits
-from .monitor import Arrays, resumable
+from .monitor import Arrays
+from .progress import shown
 
 LONGEST_SLAB = 4096  # steps: single-precision sums stay accurate, and checkpoints stay frequent
 _CHUNK = 5e7  # walker-steps between two chances to interrupt or to save a run
+_LONGEST_CHUNK = 2**16  # steps: few walkers of a model written in NumPy take as long as many
+_PATIENCE = 1e9  # walker-steps of a default burn-in that need no explaining, however short the run
+_TRIAL_WALKERS, _TRIAL_SHARE = 256, 1 / 128  # at most, and of their steps, in a trial on the side
 _TILE = 1e6  # walker-steps in one call of a kernel: enough to hide the cost of the call
+
+
+def checked_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an instance of ldtransport.Model, got {model!r}")
+    for name in ("step", "relaxation_time"):
+        validate.positive(f"{type(model).__name__}.{name}", getattr(model, name, None))
+    return model
 
 
 class Ensemble:
@@ -28,37 +43,83 @@ class Ensemble:
     """
 
     def __init__(
-        self, model: Model, walkers: int, duration: float, seed: int, burn_in: float | None
+        self,
+        model: Model,
+        walkers: int,
+        duration: float,
+        seed: validate.Seed,
+        burn_in: float | None,
+        progress: bool = True,
     ) -> None:
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be an instance of ldtransport.Model, got {model!r}")
-        for name in ("step", "relaxation_time"):
-            validate.positive(f"{type(model).__name__}.{name}", getattr(model, name, None))
-        self.model = model
+        self.model = checked_model(model)
         self.walkers = validate.count("walkers", walkers)
         self.duration = validate.positive("duration", duration)
         if self.duration < model.step * model.stride:
-            raise ValueError(f"duration={duration} is shorter than one step of the model")
+            raise ValueError(f"duration={self.duration:g} is shorter than one step of the model")
+        self.progress = validate.flag("progress", progress)
+        self.rng = validate.rng(seed)
+        self._seed = _digest(pickle.dumps(self.rng.bit_generator.state))
+        self._forgone = 0.0
         if burn_in is None:
-            burn_in = max(10 * model.relaxation_time, 2 * model.memory)
+            burn_in = wanted = max(10 * model.relaxation_time, 2 * model.memory)
+            affordable = max(10 * self.duration, _PATIENCE * model.step / max(self.walkers, WIDTH))
+            if model.starts_steady and wanted > self.duration:
+                burn_in = 0.0
+            elif wanted > affordable:
+                burn_in, self._forgone = affordable, wanted
         self.burn_in = validate.non_negative("burn_in", burn_in)
-        self.rng = np.random.default_rng(validate.count("seed", seed, least=0))
 
     def steps(self, time: float) -> int:
         """The number of steps closest to `time` that the model can take, and at least one."""
         stride = self.model.stride
         return stride * max(1, round(time / (stride * self.model.step)))
 
-    def populate(self, **shapes: tuple[int, ...]) -> Arrays:
-        """Create the walkers, and for each name zeros of shape (walkers, *shape)."""
+    def populate(self, block: int = 1, /, **shapes: tuple[int, ...]) -> Arrays:
+        """Create the walkers, and for each name zeros of shape (walkers, *shape).
+
+        Those arrays have spare rows, to make up a multiple of `block`.
+        """
+        if self._forgone:
+            warn(
+                f"the relaxation_time of {type(self.model).__name__} calls for a burn-in of "
+                f"{self._forgone:.3g}, which would dwarf this run, so it is cut to "
+                f"{self.burn_in:.3g} and the result may depend on the initial state. Pass "
+                f"burn_in={self._forgone:.3g} to wait for all of it, or correct relaxation_time"
+            )
         variables = self._start(1).shape[1]
-        numbers = 4 * variables + 8 + sum(math.prod(shape) for shape in shapes.values())
+        numbers = 4 * variables + 8 + 3 * sum(math.prod(shape) for shape in shapes.values())
+        # The analysis at the end holds two more copies of the sums.
         limits.check_memory(8 * numbers * self.walkers, f"walkers={self.walkers}")
         self.state = self._start(self.walkers)
         self.streams = random.streams(self.walkers, self.rng)
-        self.arrays: Arrays = {"state": self.state, "streams": self.streams}
-        self.arrays |= {name: np.zeros((self.walkers, *shape)) for name, shape in shapes.items()}
+        self._origin = _digest(self.streams.tobytes())
+        self.arrays: Arrays = {"state": self.state, "streams": self.streams, "gauge": np.zeros(2)}
+        rows = block * math.ceil(self.walkers / block)
+        self.arrays |= {name: np.zeros((rows, *shape)) for name, shape in shapes.items()}
         return self.arrays
+
+    def source(self, *layout: float) -> Source:
+        """The origin of the call's noise. `layout` is what else decides its groups' members."""
+        return Source(self._seed, (self._origin, *layout))
+
+    def gauge(self, steps: int) -> None:
+        """Let the model judge its time step, on copies of walkers that have just made `steps`."""
+        if (found := self.model.gauge_step(*self._trial(steps))) is not None:
+            self.arrays["gauge"] += found, 1
+
+    def activity(self, steps: float) -> float:
+        """The mean tQ₁ over a short trial from walkers that have just made `steps`."""
+        return float(propagate(self.model, *self._trial(steps))[..., 1].mean())
+
+    def _trial(self, steps: float) -> tuple[Array, Streams, int]:
+        some, length = slice(_TRIAL_WALKERS), self.steps(steps * self.model.step * _TRIAL_SHARE)
+        return self.state[some].copy(), self.streams[some].copy(), length
+
+    @property
+    def step_error(self) -> float | None:
+        """The mean of what `gauge` has found, if the model says anything."""
+        total, count = self.arrays["gauge"]
+        return float(total / count) if count else None
 
     def _start(self, walkers: int) -> Array:
         state = np.ascontiguousarray(self.model.start(walkers, self.rng), dtype=float)
@@ -71,7 +132,13 @@ class Ensemble:
 
     def chunk_length(self, steps: int) -> int:
         """How many slabs of `steps` steps make one chunk of work."""
-        return max(1, min(256, int(_CHUNK / (self.walkers * steps))))
+        work = self.walkers * max(1, self.state.shape[1] / 40)
+        return max(1, min(256, int(min(_CHUNK / work, _LONGEST_CHUNK) / steps)))
+
+    def chunks(self, count: int, resumable: bool = True) -> Iterator[int]:
+        """The numbers of the chunks of work that remain. Progress is shown as they pass."""
+        title = type(self.model).__name__
+        return shown(title, count, self.progress, self.arrays if resumable else None)
 
     @contextmanager
     def threads(self, steps: int) -> Iterator[Callable[[Callable[[slice], None]], None]]:
@@ -118,6 +185,12 @@ class Ensemble:
                 consume(tile, max(first, 0), totals[max(-first, 0) :])
 
         with self.threads(steps * length) as each:
-            for chunk in resumable(self.arrays, math.ceil((skipped + slabs) / length)):
+            for chunk in self.chunks(math.ceil((skipped + slabs) / length)):
                 first = chunk * length - skipped
                 each(work)
+                if first + length > 0:
+                    self.gauge(steps * min(length, slabs - first))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import validate
-from ..estimate import Estimate
+from ..estimate import Estimate, warn
 from ..model import Array, Model, Tilt
 from ..series import Index, indices
 
@@ -53,6 +53,8 @@ def fit_cumulants(
     points = {validate.tilt(tilt): value for tilt, value in psi.items()}
     if not all(isinstance(value, Estimate) for value in points.values()):
         raise TypeError("psi must map each tilt to an Estimate")
+    if model.reversible:
+        _check_even(points)
     found, cruder = (_fit(points, n, model.reversible) for n in (degree, degree - 2))
     results = {}
     for index in indices(order):
@@ -64,6 +66,18 @@ def fit_cumulants(
     if not results:
         raise ValueError(f"these tilts are too few to fix any cumulant in a fit of degree {degree}")
     return results
+
+
+def _check_even(points: dict[Tilt, Estimate]) -> None:
+    for (lam_j, lam_q), value in points.items():
+        if lam_j > 0 and (mirror := points.get((-lam_j, lam_q))):
+            gap = value - mirror
+            if abs(gap.value) > 6 * gap.error + gap.systematic + 0.03 * abs(value.value):
+                warn(
+                    f"the model says that it is reversible, but ψ is not even in λ_J: it is "
+                    f"{value} at {(lam_j, lam_q)}, and {mirror} at {(-lam_j, lam_q)}"
+                )
+                return
 
 
 def _fit(points: dict[Tilt, Estimate], degree: int, even: bool) -> dict[Index, Estimate]:

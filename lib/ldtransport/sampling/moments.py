@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Array
-from ..simd.jit import kernel
-from .batches import groups
+from ..simd.jit import inline, kernel
+from .batches import leave_out
 
 
 class Increment(NamedTuple):
@@ -41,16 +41,20 @@ class Moments:
         self.position = {product: number for number, product in enumerate(products)}
         factors = sorted({factor for product in products for factor in product})
         self.factors = np.array(factors)
+        # Each product is an earlier one times a factor. Those that others need are kept in rows.
+        rows = {stem: row for row, stem in enumerate(sorted({p[:-1] for p in products}))}
         self.recipes = np.array(
-            [(self.position[p[:-1]], factors.index(p[-1])) for p in products[1:]]
+            [(rows[p[:-1]], factors.index(p[-1]), rows.get(p, 0)) for p in products[1:]]
         )
         self.lag = int(self.factors[:, 1:].max())
 
     def cumulants(self, sums: Array, wanted: Iterable[Product]) -> dict[Product, Array]:
-        """Each cumulant from all the data, followed by its values with each group left out."""
-        parts = groups(sums)
-        samples = parts.sum(axis=0) - np.vstack([np.zeros(parts.shape[1]), parts])
-        moments = (samples / samples[:, :1]).T
+        """The jackknife of each cumulant on each rung.
+
+        `sums` has shape (walkers, batches, rungs, products).
+        """
+        moments = leave_out(sums).swapaxes(0, 1)
+        moments /= moments[0].copy()
 
         @cache
         def cumulant(product: Product) -> Array:
@@ -65,7 +69,9 @@ class Moments:
                     value = value - cumulant(joined) * moments[self.position[others]]
             return value
 
-        return {product: cumulant(product) for product in wanted}
+        found = {product: cumulant(product) for product in wanted}
+        cumulant.cache_clear()  # which refers to itself, and so would outlive the call
+        return found
 
 
 @kernel
@@ -86,34 +92,63 @@ def accumulate(
 
     A channel is its row of `channels` applied to the running totals of the observables, plus its
     entry in `endings` times the last column of `totals`. `history` is a ring of their values at
-    the ends of the latest slabs. Each walker takes `samples` samples, once the ring is full.
+    the ends of the latest slabs. Each walker takes `samples` samples, once the ring is full. Each
+    further rung does the same with slabs twice as long.
+
+    The walkers come in blocks, whose lanes are the last axis, so that the loops vectorise:
+    `running` is (blocks, observables, lanes), `history` (blocks, rungs, ring, channels, lanes)
+    and `sums` (blocks, batches, rungs, products, lanes).
     """
-    ring, batches = history.shape[1], sums.shape[1]
-    values, products = np.empty(len(factors)), np.ones(sums.shape[2])
-    for piece in range(len(totals)):
-        slab, left = divmod(first + piece + 1, pieces)
-        now, sample = slab % ring, slab - (ring - 1)
-        batch = sample * batches // samples
-        for walker in range(len(running)):
-            for i in range(running.shape[1]):
-                running[walker, i] += totals[piece, walker, i]
-            if left:
-                continue
-            for c in range(len(channels)):
-                value = endings[c] * totals[piece, walker, -1]
-                for i in range(running.shape[1]):
-                    value += channels[c, i] * running[walker, i]
-                history[walker, now, c] = value
-            if sample < 0:
-                continue
-            for f in range(len(factors)):  # a negative index wraps round the ring
-                c, newer, older = factors[f, 0], factors[f, 1], factors[f, 2]
-                values[f] = history[walker, now - newer, c]
-                if older >= 0:
-                    values[f] -= history[walker, now - older, c]
-            for p in range(len(recipes)):
-                products[p + 1] = (
-                    products[np.uint64(recipes[p, 0])] * values[np.uint64(recipes[p, 1])]
-                )
-            for p in range(len(products)):
-                sums[walker, batch, p] += products[p]
+    rungs, ring, _, lanes = history.shape[1:]
+    values, products = np.empty((len(factors), lanes)), np.ones((recipes[:, 2].max() + 1, lanes))
+    ending = np.zeros(lanes)
+    for block in range(len(running)):
+        total = running[block]
+        for piece in range(len(totals)):
+            for lane in range(min(lanes, totals.shape[1] - block * lanes)):
+                for i in range(len(total)):
+                    total[i, lane] += totals[piece, block * lanes + lane, i]
+                ending[lane] = totals[piece, block * lanes + lane, -1]
+            slab, left = divmod(first + piece + 1, pieces)
+            for rung in range(rungs):
+                if left or slab % 2**rung:
+                    break
+                past, now = history[block, rung], (slab >> rung) % ring
+                for c in range(len(channels)):
+                    for lane in range(lanes):
+                        past[now, c, lane] = endings[c] * ending[lane]
+                    for i in range(len(total)):
+                        for lane in range(lanes):
+                            past[now, c, lane] += channels[c, i] * total[i, lane]
+                if slab >> rung >= ring - 1:
+                    batch = (slab - (ring - 1)) * sums.shape[1] // samples
+                    _sample(past, now, factors, recipes, values, products, sums[block, batch, rung])
+
+
+@inline
+def _sample(
+    past: Array,
+    now: int,
+    factors: NDArray[np.int64],
+    recipes: NDArray[np.int64],
+    values: Array,
+    products: Array,
+    sums: Array,
+) -> None:
+    lanes = np.uint64(values.shape[1])  # unsigned indices skip a test of sign
+    for f in range(len(factors)):
+        c, sign = np.uint64(factors[f, 0]), 1.0 if factors[f, 2] >= 0 else 0.0
+        newer = np.uint64((now - factors[f, 1]) % len(past))
+        older = np.uint64((now - factors[f, 2]) % len(past))
+        for lane in range(lanes):
+            values[f, lane] = past[newer, c, lane] - sign * past[older, c, lane]
+    for lane in range(lanes):
+        sums[0, lane] += 1
+    for p in range(len(recipes)):
+        stem, factor = np.uint64(recipes[p, 0]), np.uint64(recipes[p, 1])
+        row, kept = np.uint64(p + 1), np.uint64(recipes[p, 2])
+        for lane in range(lanes):
+            sums[row, lane] += products[stem, lane] * values[factor, lane]
+        if kept:
+            for lane in range(lanes):
+                products[kept, lane] = products[stem, lane] * values[factor, lane]

@@ -35,6 +35,10 @@ def watched_by(monitor: Monitor) -> Iterator[None]:
         _current.reset(token)
 
 
+def watching() -> bool:
+    return _current.get() is not None
+
+
 def resumable(arrays: Arrays, chunks: int) -> Iterator[int]:
     """The numbers of the chunks still to do. The loop must update `arrays` in place."""
     monitor = _current.get()

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tqdm import tqdm
+from .monitor import Arrays, resumable, watching
 
-from .monitor import Arrays
+SWITCH = "LDTRANSPORT_PROGRESS"  # the environment variable; 0 turns every bar off
+_PATIENCE = 2.0  # seconds before a bar first appears
 
 
 class Progress:
@@ -23,11 +25,16 @@ class Progress:
         self._total = sum(costs) or 1.0
         self._fractions = [0.0] * len(costs)
         self._done = self._inherited = 0.0
-        self._start = self._shown = time.monotonic()
+        self._start = time.monotonic()
+        self._due = self._start + _PATIENCE
         self._cell: Any = None
         self._width = 0
-        terminal = sys.stderr.isatty()
+        terminal = sys.stderr is not None and sys.stderr.isatty()
         self._mode = "cell" if _watched() else "terminal" if terminal else "log" if log else ""
+        if os.environ.get(SWITCH, "").lower() in ("0", "false", "no", "off"):
+            self._mode = ""
+        if self._mode == "log":
+            self._due = self._start + 30
 
     def update(self, job: int, fraction: float, resumed: bool = False) -> None:
         """Job number `job` has reached `fraction`; if `resumed`, it did so in an earlier run."""
@@ -35,12 +42,14 @@ class Progress:
         self._fractions[job] = fraction
         self._done += gain
         self._inherited += gain if resumed else 0.0
-        if self._mode and time.monotonic() - self._shown >= (30 if self._mode == "log" else 0.5):
+        if self._mode and time.monotonic() >= self._due:
             self._show()
 
     def _show(self) -> None:
-        self._shown = time.monotonic()
-        elapsed = self._shown - self._start
+        from tqdm import tqdm
+
+        elapsed = time.monotonic() - self._start
+        self._due = self._start + elapsed + (30 if self._mode == "log" else 0.5)
         line = tqdm.format_meter(
             min(self._done, self._total),
             self._total,
@@ -84,6 +93,21 @@ class Watcher:
 
     def tick(self, arrays: Arrays, done: int, chunks: int) -> None:
         self._progress.update(self._job, done / chunks)
+
+
+def shown(title: str, chunks: int, progress: bool, arrays: Arrays | None = None) -> Iterator[int]:
+    """The numbers of a call's chunks of work, under a bar unless a sweep has one of its own.
+
+    Given the `arrays` that hold all the call's state, the loop is `resumable`.
+    """
+    numbers = range(chunks) if arrays is None else resumable(arrays, chunks)
+    if not progress or watching():
+        yield from numbers
+        return
+    with Progress(title, [1.0]) as bar:
+        for number in numbers:
+            yield number
+            bar.update(0, (number + 1) / chunks)
 
 
 def _watched() -> bool:

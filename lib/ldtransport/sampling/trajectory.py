@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .. import validate
 from ..model import Array, Model, propagate
 from ..system.limits import check_memory
-from .ensemble import Ensemble
+from .ensemble import LONGEST_SLAB, Ensemble
 
 
 class Trajectories(NamedTuple):
@@ -26,8 +27,9 @@ def trajectories(
     walkers: int,
     duration: float,
     interval: float,
-    seed: int,
+    seed: validate.Seed,
     burn_in: float | None = None,
+    progress: bool = True,
 ) -> Trajectories:
     """Record unbiased trajectories every `interval`; the rest is as for `mean_current`.
 
@@ -46,23 +48,30 @@ def trajectories(
     >>> paths.states.shape, paths.totals.shape
     ((21, 3, 4), (21, 3, 2))
     """
-    ensemble = Ensemble(model, walkers, duration, seed, burn_in)
+    ensemble = Ensemble(model, walkers, duration, seed, burn_in, progress)
     steps = ensemble.steps(validate.positive("interval", interval))
-    count = max(1, round(duration / (steps * model.step))) + 1
+    count = max(1, round(ensemble.duration / (steps * model.step))) + 1
     state, streams = ensemble.populate()["state"], ensemble.streams
     size = 8 * count * ensemble.walkers * (state.shape[1] + model.observables)
     check_memory(size, f"recording {count} times of {walkers} walkers")
     states = np.empty((count, *state.shape))
     totals = np.zeros((count, ensemble.walkers, model.observables))
 
-    def record(tile: slice) -> None:
-        if ensemble.burn_in:
-            propagate(model, state[tile], streams[tile], ensemble.steps(ensemble.burn_in))
-        states[0, tile] = state[tile]
-        for i in range(1, count):
-            gained = propagate(model, state[tile], streams[tile], steps)[0, :, : model.observables]
-            states[i, tile], totals[i, tile] = state[tile], totals[i - 1, tile] + gained
+    # The burn-in goes in legs of its own, which have the negative numbers.
+    settling = ensemble.steps(ensemble.burn_in) if ensemble.burn_in else 0
+    leg = min(settling, model.stride * LONGEST_SLAB) or 1
+    skipped, length = math.ceil(settling / leg), ensemble.chunk_length(max(steps, leg))
+    numbers, states[0] = range(0), state
 
-    with ensemble.threads(steps) as each:
-        each(record)
+    def record(tile: slice) -> None:
+        for i in numbers:
+            gained = propagate(model, state[tile], streams[tile], leg if i < 0 else steps)
+            states[max(i + 1, 0), tile] = state[tile]
+            if i >= 0:
+                totals[i + 1, tile] = totals[i, tile] + gained[0, :, : model.observables]
+
+    with ensemble.threads(steps * length) as each:
+        for chunk in ensemble.chunks(math.ceil((skipped + count - 1) / length), resumable=False):
+            numbers = range(-skipped, count - 1)[chunk * length : (chunk + 1) * length]
+            each(record)
     return Trajectories(np.linspace(0, (count - 1) * steps * model.step, count), states, totals)

@@ -10,21 +10,26 @@ slope in three ways, none of which changes its limit:
 - A model's corrector g turns J into J + Δg and Q₁ into Q₁ - Δg, which forget sooner.
 - The noise before the window matters only through the state at its start. Near equilibrium its
   mean given that state is -2g, which restores most of the tail that the window cuts off.
+
+One run gives every cumulant at a ladder of windows, which double up to most of its length.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import validate
-from ..estimate import Estimate, correlated, warn
+from .. import spectral, validate
+from ..estimate import Estimate
 from ..model import Array, Model
 from ..series import Index, Series, checked_action, indices
-from . import batches
+from ..simd.lanes import WIDTH
+from . import batches, promises
+from .choice import Choice
 from .ensemble import LONGEST_SLAB, Ensemble
 from .moments import Increment, Moments, Product, accumulate
 
@@ -41,37 +46,40 @@ def cumulants(
     *,
     walkers: int,
     duration: float,
-    seed: int,
+    seed: validate.Seed,
     burn_in: float | None = None,
     window: float | None = None,
     method: str = "refined",
+    progress: bool = True,
 ) -> dict[Index, Estimate]:
     """The scaled joint cumulants of J and Q₁.
 
     Parameters
     ----------
-    model, walkers, duration, seed, burn_in
+    model, walkers, duration, seed, burn_in, progress
         As for `mean_current`.
     order : int
         The highest total order i + j.
     window : float, optional
-        The longest lag over which correlations count; by default the model's `memory`. Errors
-        grow with it, and systematic errors shrink.
+        The longest lag over which correlations count. Errors grow with it, and systematic errors
+        shrink. By default it starts at the model's `memory`, and doubles for as long as the result
+        or the variance of tJ or tQ₁ still changes, separately for each order.
     method : {"refined", "slope", "direct"}
         "slope" is the growth of a sliding window's cumulant with its length, and "refined" the
         same with less noise. "direct" is the cumulant of separate windows over their length,
-        whose bias of order 1/window is neither removed nor reported.
+        which is there for comparison: its window is not chosen, and its bias of order 1/window is
+        neither removed nor reported.
 
     Returns
     -------
     dict of (i, j) to Estimate
         κᵢⱼ, for i copies of J and j of Q₁. The estimates know their correlations. Each one's
-        `systematic` is how far it moves when the window is a third shorter.
+        `systematic` is how far it moves when its ``diagnostics["window"]`` is a third shorter.
 
     Warns
     -----
     SamplingWarning
-        If the run or the window is too short for the correlation time.
+        As `mean_current` does, and if the window that was passed is too short.
 
     Examples
     --------
@@ -83,9 +91,10 @@ def cumulants(
     >>> round(noise.value, 3)
     0.004
     """
-    ensemble = Ensemble(model, walkers, duration, seed, burn_in)
-    wanted = indices(_checked(validate.count("order", order)))
-    return _sample(ensemble, np.eye(model.observables)[:2], wanted, dict, window, method)
+    ensemble = Ensemble(model, walkers, duration, seed, burn_in, progress)
+    order = _checked(validate.count("order", order))
+    variables, solve = np.eye(model.observables)[:2], partial(spectral.cumulants, order=order)
+    return _sample(ensemble, variables, indices(order), dict, window, method, solve)
 
 
 def response(
@@ -94,10 +103,11 @@ def response(
     *,
     walkers: int,
     duration: float,
-    seed: int,
+    seed: validate.Seed,
     burn_in: float | None = None,
     window: float | None = None,
     method: str = "refined",
+    progress: bool = True,
 ) -> dict[int, Estimate]:
     """Response coefficients around the model's own drive, from its fluctuations alone.
 
@@ -116,13 +126,14 @@ def response(
     >>> 25 < mobility.value < 40
     True
     """
-    ensemble = Ensemble(model, walkers, duration, seed, burn_in)
+    ensemble = Ensemble(model, walkers, duration, seed, burn_in, progress)
     series = Series(model, _checked(validate.count("order", order) + 1) - 1)
 
     def combine(found: dict[Index, Array]) -> dict[int, Array]:
         return series(found, np.zeros_like(next(iter(found.values()))))
 
-    return _sample(ensemble, series.variables, series.terms, combine, window, method)
+    solve = partial(spectral.response, order=series.order)
+    return _sample(ensemble, series.variables, series.terms, combine, window, method, solve)
 
 
 def _checked(order: int) -> int:
@@ -175,66 +186,81 @@ def _sample(
     combine: Callable[[dict[Index, Array]], dict[Key, Array]],
     window: float | None,
     method: str,
+    solve: Callable[[Model], dict[Key, float]],
 ) -> dict[Key, Estimate]:
-    model = ensemble.model
-    validate.choice("method", method, "refined", "slope", "direct")
-    slab = validate.positive("window", model.memory if window is None else window)
-    if window is not None and window > ensemble.duration:
-        raise ValueError(f"window={window:g} is longer than duration={ensemble.duration:g}")
-    slab /= 1 if method == "direct" else _SLABS[0]
-    pieces = math.ceil(slab / (model.step * LONGEST_SLAB))
-    steps = ensemble.steps(slab / pieces)
+    model, duration = ensemble.model, ensemble.duration
+    method = validate.choice("method", method, "refined", "slope", "direct")
+    given = window is not None
+    window = validate.positive("window", window) if given else min(model.memory, duration)
+    if window > duration:
+        raise ValueError(f"window={window:g} is longer than duration={duration:g}")
+    per_window = 1 if method == "direct" else _SLABS[0]
+    pieces = math.ceil(window / (per_window * model.step * LONGEST_SLAB))
+    steps = ensemble.steps(window / (per_window * pieces))
     slab = pieces * steps * model.step
     count = batches.batches_per_walker(ensemble, shortest=slab)
-    samples = max(count, round(ensemble.duration / slab))
+    samples = max(count, round(duration / slab))
 
-    formulas = {index: [_formula(model, index, n, method) for n in _SLABS] for index in wanted}
+    def pair(index: Index, method: str) -> list[Formula]:
+        padded = (*index, *[0] * (len(variables) - len(index)))
+        return [_formula(model, padded, slabs, method) for slabs in _SLABS]
+
+    formulas: dict[Any, list[Formula]] = {index: pair(index, method) for index in wanted}
+    # Q₁ has no white noise of its own, so its plain variance shows a slow mode most clearly.
+    plain = "direct" if method == "direct" else "slope"
+    formulas |= {"J": pair((1, 0), method), "JJ": pair((2, 0), method)}
+    formulas |= {"JQ": pair((1, 1), method), "QQ": pair((0, 2), plain)}
+    channels = _channels(model, variables, method == "refined")
+    found = _ladder(ensemble, formulas, channels, steps, pieces, samples, count, method == "direct")
+
+    results = combine({index: found[index] for index in wanted})
+    layout = [count, samples * slab, ensemble.burn_in] if count > 1 else []
+    judged = Choice(ensemble, results, found, per_window * slab, given or method == "direct")
+    exact = None if method == "direct" else promises.solved(ensemble, solve)
+    return judged.estimates(ensemble.source(*layout), exact)
+
+
+def _ladder(
+    ensemble: Ensemble,
+    formulas: dict[Any, list[Formula]],
+    channels: tuple[Array, Array],
+    steps: int,
+    pieces: int,
+    samples: int,
+    count: int,
+    direct: bool,
+) -> dict[Any, Array]:
+    """Run, and return the jackknives of each pair of formulas, shape (2, rungs, groups + 1)."""
     products = {product for pair in formulas.values() for terms in pair for _, product in terms}
-    moments = Moments(products)
-    channels, endings = _channels(model, variables, method == "refined")
+    moments, walkers = Moments(products), ensemble.walkers
     # Sliding windows wait a slab longer, since g is not known before the first one has ended.
-    ring = moments.lag + (1 if method == "direct" else 2)
+    ring = moments.lag + (1 if direct else 2)
+    slabs = samples + ring - 2
+    used = slice(moments.factors[:, 0].max() + 1)
+    channels = channels[0][used], channels[1][used]
+    # The top rung needs a few samples from each walker, and some dozens of windows from all.
+    longest = min(slabs / (ring + 1), walkers * samples / (_SLABS[0] * batches.FEWEST))
+    rungs = 1 if direct or count * walkers < batches.FEWEST else int(max(longest, 1)).bit_length()
     shapes = {
-        "running": (model.observables,),
-        "history": (ring, len(channels)),
-        "sums": (count, len(moments.position)),
+        "running": (ensemble.model.observables,),
+        "history": (rungs, ring, len(channels[0])),
+        "sums": (count, rungs, len(moments.position)),
     }
-    arrays = ensemble.populate(**shapes)
+    lanes = min(walkers, WIDTH)
+    arrays = ensemble.populate(lanes, **shapes)
+    blocks = [arrays[name].reshape(-1, *shape, lanes) for name, shape in shapes.items()]
 
     def consume(tile: slice, first: int, totals: Array) -> None:
-        mine = [arrays[name][tile] for name in shapes]
+        mine = [array[tile.start // WIDTH : tile.stop // WIDTH] for array in blocks]
         plan = moments.factors, moments.recipes, pieces, samples
-        accumulate(totals, first, channels, endings, *mine, *plan)
+        accumulate(totals, first, *channels, *mine, *plan)
 
-    ensemble.run(steps, (samples + ring - 2) * pieces, consume)
-    found = moments.cumulants(arrays["sums"], products)
-    results = combine(
-        {
-            index: np.array([sum(w * found[product] for w, product in terms) for terms in pair])
-            / slab
-            for index, pair in formulas.items()
-        }
-    )
-    estimates = _jackknife(*np.stack(list(results.values()), axis=1))
-    for estimate in estimates:
-        estimate.diagnostics["window"] = slab * (1 if method == "direct" else _SLABS[0])
-    return dict(zip(results, estimates, strict=True))
-
-
-def _jackknife(full: Array, shorter: Array) -> list[Estimate]:
-    """Each row holds a quantity from all the data, then with each group left out."""
-    count = full.shape[1] - 1
-    values, left_out = full[:, 0], full[:, 1:]
-    shifts = full - shorter
-    noise = shifts[:, 1:].std(axis=1) * math.sqrt(count - 1)
-    # A shift must be real, and also large enough to matter beside the statistical error.
-    tolerated = np.maximum(batches.ALARM * noise, 2 * left_out.std(axis=1) * math.sqrt(count - 1))
-    if count >= batches.FEWEST and np.any(np.abs(shifts[:, 0]) > tolerated):
-        warn(
-            "the window is too short for the correlation time: the result still changes with "
-            "it. Pass a longer window"
-        )
-    batches.check_tails(left_out)
-    spread = left_out - left_out.mean(axis=1, keepdims=True)
-    unbiased = values - (count - 1) * (left_out - values[:, None]).mean(axis=1)
-    return correlated(unbiased, spread @ spread.T * (count - 1) / count, shifts[:, 0])
+    ensemble.run(steps, slabs * pieces, consume)
+    del arrays["history"], blocks[1]  # which leaves room for the analysis
+    sums = np.moveaxis(blocks[-1], -1, 1).reshape(-1, *shapes["sums"])[:walkers]
+    found = moments.cumulants(sums, products)
+    lengths = pieces * steps * ensemble.model.step * 2.0 ** np.arange(rungs)[:, None]
+    return {
+        key: np.array([sum(w * found[product] for w, product in terms) for terms in pair]) / lengths
+        for key, pair in formulas.items()
+    }

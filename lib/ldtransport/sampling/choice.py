@@ -1,0 +1,107 @@
+"""The window for each order of a result, and the verdict on the run that gave it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..estimate import Estimate, Source, warn
+from ..model import Array
+from . import batches, promises
+from .ensemble import Ensemble
+from .scales import climb
+
+_SHARED = 0.02  # a mode with this share of a variance lengthens the windows of every order
+_ROUND_OFF = 1e-9  # of the largest variance
+
+
+class Choice:
+    """Results at windows that double from `window`, each of shape (2, rungs, groups + 1).
+
+    The first axis holds the jackknife at the window, and that at one a third shorter. `probes`
+    has the same for the mean "J" and the cumulants "JJ", "JQ" and "QQ". The results of one order
+    share a window, so that errors still cancel in their sums.
+    """
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        results: dict[Any, Array],
+        probes: dict[Any, Array],
+        window: float,
+        fixed: bool,
+    ) -> None:
+        self.ensemble, self.results, self.probes = ensemble, results, probes
+        self.window, self.fixed = window, fixed
+        self.top = probes["J"].shape[1] - 1
+        self.judged = probes["J"].shape[2] > batches.FEWEST
+
+    def rungs(self, hints: bool) -> dict[Any, int]:
+        """The first rung on which each result has settled."""
+        if not self.judged:
+            return dict.fromkeys(self.results, 0)
+        # The variance of tJ, its covariance with the noise, and the variance of tQ₁.
+        second = [self.probes["JJ"], self.probes["JJ"] + self.probes["JQ"], self.probes["QQ"]]
+        sizes = np.abs(np.array(second)[:, 0, 0, :1])
+        floor = _ROUND_OFF * sizes.max()
+        shared = _climb(second, hints=hints, floor=np.maximum(_SHARED * sizes, floor))
+        orders = {key: key + 1 if isinstance(key, int) else sum(key) for key in self.results}
+        found = {}
+        for order in set(orders.values()):
+            rows = [row for key, row in self.results.items() if orders[key] == order]
+            floors = [1e-6 * abs(row[0, 0, 0]) for row in rows]  # single precision
+            if order == 2:
+                rows, floors = rows + second, [max(x, floor) for x in floors] + [floor] * 3
+            found[order] = _climb(rows, start=shared, hints=hints, floor=np.c_[floors])
+        return {key: found[order] for key, order in orders.items()}
+
+    def estimates(self, source: Source, exact: dict[Any, float] | None) -> dict[Any, Estimate]:
+        """The results at their windows. It warns if they cannot be trusted."""
+        needed = self.rungs(hints=False)
+        chosen = dict.fromkeys(needed, 0)
+        if not self.fixed:
+            hinted = self.rungs(hints=True)
+            chosen = {key: min(max(needed[key], hinted[key]), self.top) for key in needed}
+            # One hint may be chance, but not hint after hint up to the top.
+            needed |= {key: rung for key, rung in hinted.items() if rung >= max(self.top, 3)}
+        rung = max(chosen.values())
+        rows = [self.results[key][:, chosen[key]] for key in chosen]
+        rows += [self.probes[name][:, rung] for name in ("J", "JJ", "JQ")]
+        full, shorter = np.stack(rows, axis=1)
+        *found, current, variance, cross = batches.estimates(full, (full - shorter)[:, 0], source)
+        for estimate, own in zip(found, chosen.values(), strict=True):
+            estimate.diagnostics["window"] = self.window * 2**own
+        results = dict(zip(chosen, found, strict=True))
+        if message := (
+            batches.stood_still(variance.error)
+            or self._unsettled(max(needed.values()))
+            or batches.too_few(self.ensemble, shortest=self.window)
+            or batches.rare_events(full[: len(found)])
+            or promises.broken_equilibrium(self.ensemble, current, variance.value, cross)
+            or promises.coarse_step(self.ensemble, found)
+            or promises.contradicted(self.ensemble, results, exact)
+        ):
+            warn(message)
+        return results
+
+    def _unsettled(self, rung: int) -> str | None:
+        """A longer window counts only if one that is longer still shows that it was enough."""
+        if rung == 0 or (rung < self.top and not self.fixed):
+            return None
+        if rung < self.top:
+            return (
+                "the window is too short for the correlation time: the result still changes with "
+                f"it. Pass window={batches.at_least(self.window * 2**rung)}, or none"
+            )
+        longer = (8 if rung == self.top else 64) * self.ensemble.duration
+        return (
+            "the run is too short for its correlation time: the fluctuations have not settled by "
+            f"its longest window, {self.window * 2**self.top:.3g}. It needs "
+            f"duration={batches.at_least(longer)} or more" + ", and no window" * self.fixed
+        )
+
+
+def _climb(rows: list[Array], **options: Any) -> int:
+    full, shorter = np.stack(rows, axis=1)
+    return climb(full, shorter, **options)

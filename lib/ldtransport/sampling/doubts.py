@@ -1,0 +1,114 @@
+"""The signs that a cloning run cannot be trusted. No set of them can be complete."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import spectral
+from ..estimate import Estimate
+from ..model import Array, Doob, Guide, Model, Tilt
+from . import batches, promises
+from .ensemble import Ensemble
+
+_REMEDY = "Use more walkers, a smaller tilt, or a model with a guide for such paths"
+
+
+def doubt(ensemble: Ensemble, tilt: Tilt, guide: Guide, psi: Estimate) -> str | None:
+    """The warning to give, if any."""
+    if not any(tilt):
+        return None
+    weighed = psi.diagnostics["population_bias"] * ensemble.duration > 1e-6
+    if weighed and (message := _collapsed(ensemble, psi)):  # equal weights need no population
+        return message
+    exact = guide.psi if isinstance(guide, Doob) else promises.solved(ensemble, spectral.scgf, tilt)
+    if exact is not None:
+        return _contradicted(ensemble, psi, exact, isinstance(guide, Doob))
+    times = ensemble.arrays["record"][1]
+    gains, _, means, variances, activities = ensemble.arrays["record"][:, times > 0]
+    needed = max(12 * ensemble.model.memory, 7.5 * psi.diagnostics["interval"])
+    if message := batches.too_short(ensemble, needed):
+        return message
+    times = times[times > 0]
+    if not weighed:  # by design, unless nothing that the tilt counts has happened
+        return (
+            _bounded()
+            if type(ensemble.model).guide is Model.guide and not variances.any()
+            else None
+        )
+    if _confined(times, means, variances):
+        return _bounded()
+    changes = np.array([gains / times, np.diff(means, prepend=0) / times])
+    if psi.diagnostics["population_bias"] > psi.error / 4 and batches.lopsided(changes):
+        return (
+            "the weights grew in a few rare bursts: the population seldom finds the paths that "
+            f"matter, and ψ is probably too low. {_REMEDY}"
+        )
+    return (
+        _persistent(ensemble, "the growth of its weights", gains / times)
+        # Q₁ has no white noise of its own, so a mode that is slower than the run shows in it.
+        or _persistent(ensemble, "its activity", activities, least=0.8)
+        or promises.coarse_step(ensemble, [psi])
+    )
+
+
+def _collapsed(ensemble: Ensemble, psi: Estimate) -> str | None:
+    least, ancestors = psi.diagnostics["smallest_ess"], psi.diagnostics["recent_ancestors"]
+    # A single walker with much of the weight makes ln Z too skewed for the correction to hold.
+    if least >= np.clip(ensemble.walkers / 10, 3, 6) and ancestors >= 10:
+        return None
+    return (
+        f"the population collapsed: of {ensemble.walkers} walkers the effective sample size "
+        f"fell to {least:.1f}, and {ancestors:.1f} have descendants after one correlation "
+        "time. ψ is probably too low; use more walkers, guiding or a smaller tilt"
+    )
+
+
+def _contradicted(ensemble: Ensemble, psi: Estimate, exact: float, guided: bool) -> str | None:
+    """A model with a generator has the exact answer to compare with."""
+    gap = abs(psi.value - exact)
+    if gap <= batches.ALARM * psi.error + ensemble.model.step_tolerance * abs(exact):
+        return None
+    missed = f"ψ = {psi} misses the generator's eigenvalue, {exact:.6g}"
+    if guided:
+        step, advice = ensemble.model.step, promises.finer(ensemble, 2 * gap / psi.error)
+        return f"step={step:g} is too large for this precision: {missed}. Use {advice}"
+    return f"{missed}: " + (
+        "the population has missed the paths that matter, or the step is too large. Use guiding "
+        "if the model has it, or ldtransport.spectral.scgf"
+    )
+
+
+def _confined(times: Array, means: Array, variances: Array) -> bool:
+    """Whether the log-weights along the surviving lineages stayed within bounds.
+
+    If they diffused, either their spread would grow, or else, once the lineages have merged, their
+    mean would wander by more than that spread.
+    """
+    clock = times.cumsum()
+    wander = np.var(means - np.polyval(np.polyfit(clock, means, 1), clock))
+    early, late = variances[: max(2, len(times) // 8)].mean(), variances[len(times) // 2 :].mean()
+    return bool(late < 1.5 * early and wander < 0.2 * early + 1e-6)
+
+
+def _bounded() -> str:
+    return (
+        "the tilted observable never left its bounds on the surviving paths. Unless the system is "
+        f"truly confined, the population has missed the rare escapes, and ψ is too low. {_REMEDY}"
+    )
+
+
+def _persistent(ensemble: Ensemble, name: str, rates: Array, least: float = 0.0) -> str | None:
+    """The error bar takes the batches to be independent."""
+    moves = rates - rates.mean()
+    if not np.abs(moves).max() > 1e-6 * np.abs(rates).max():
+        return None
+    correlation = 1 - np.sum(np.diff(moves) ** 2) / (2 * moves @ moves)
+    if correlation < max(least, 3.3 / math.sqrt(len(rates) + 4)):
+        return None
+    longer = batches.at_least(20 * ensemble.duration)
+    return (
+        f"the run is too short for its correlation time: {name} in successive "
+        f"stretches has correlation {correlation:.2f}. It needs duration={longer} or more"
+    )

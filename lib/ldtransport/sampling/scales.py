@@ -1,0 +1,55 @@
+"""Choosing a time scale from the data.
+
+An estimator hands over its results on a ladder of scales that double: windows, or stretches
+discarded at the start. Each rung is noisier than the last, and less biased. The rung to use is the
+first that agrees with all those above it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import Array
+from . import batches
+
+HINT = 3.3  # σ: enough to move up a rung, which costs some precision and raises no alarm
+
+
+def climb(
+    ladder: Array,
+    shorter: Array | None = None,
+    *,
+    start: int = 0,
+    hints: bool = False,
+    floor: Array | float = 0.0,
+) -> int:
+    """The first rung from `start` on that no later one contradicts. It may lie off the ladder.
+
+    Parameters
+    ----------
+    ladder : ndarray, shape (quantities, rungs, groups + 1)
+        Jackknives.
+    shorter : ndarray, optional
+        The same at a scale somewhat below each rung's.
+    hints : bool
+        Whether to heed weak evidence from the nearest rungs too.
+    floor : float or ndarray, shape (quantities, 1)
+        A change that is too small to matter.
+    """
+    rung, rungs = start, ladder.shape[1]
+    while rung < rungs:
+        here = ladder[:, rung, None]
+        changes = ladder[:, rung:] - here
+        if shorter is not None:
+            changes[:, : 2 if hints else 1] += here - shorter[:, rung, None]
+        limits = np.full(rungs - rung, batches.ALARM)
+        limits[: 2 * hints] = HINT
+        # A change must be real, and also large enough to matter beside the statistical error.
+        least = np.maximum(floor, (1 if hints else 2) * batches.error(here))
+        tolerated = np.maximum(limits * batches.error(changes), least)
+        excess = (np.abs(changes[..., 0]) / np.maximum(tolerated, 1e-300)).max(axis=0)
+        if not excess.max() > 1:
+            break
+        # A slow mode stands out most at its own time scale, and has not died away there.
+        rung += int(excess.argmax()) + 1
+    return rung
