@@ -15,6 +15,7 @@ import accuracy
 import numba
 import resources
 import speed
+import zoo
 from report import FIGURES, Options, store
 
 from ldtransport import SamplingWarning
@@ -29,6 +30,7 @@ SPEED = {
     "latency": resources.latency,
 }
 PARTS = SPEED | {"precision": accuracy.precision, "coverage": accuracy.coverage}
+PARTS |= {"zoo": zoo.zoo, "traps": zoo.traps}
 GROUPS = {"speed": list(SPEED), "all": list(PARTS)} | {name: [name] for name in PARTS}
 
 

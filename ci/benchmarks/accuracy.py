@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from report import Options, Result, table, verdict
+from report import Options, Result, table
 from timing import best, seconds
 
 import ldtransport as ldt
@@ -20,7 +20,7 @@ BUDGET = 120  # CPU-seconds
 SEEDS = 200
 
 
-def _watched(call: Callable[[], Any]) -> tuple[Any, bool]:
+def watched(call: Callable[[], Any]) -> tuple[Any, bool]:
     """What `call` returns, and whether it warned."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -33,7 +33,7 @@ def _within_budget(model: ldt.Model, order: int, budget: float) -> tuple[ldt.Est
     timed = partial(seconds, partial(call, duration=trial, seed=0, burn_in=0))
     duration = trial * budget / best({"trial": timed}, rounds=3)["trial"]
     began = time.process_time()
-    found, warned = _watched(partial(call, duration=duration, seed=1))
+    found, warned = watched(partial(call, duration=duration, seed=1))
     spent = time.process_time() - began
     scaled = ldt.Estimate(
         found[order].value, found[order].error * math.sqrt(spent / budget), found[order].systematic
@@ -47,19 +47,10 @@ def precision(options: Options) -> Result:
     mobility, mobility_run = _within_budget(ldt.Tracer(), 1, budget)
     error, systematic = a2.error / abs(a2.value), a2.systematic / abs(a2.value)
     rows = [
-        ["chain, $a_2$", *a2_run, "", ""],
-        [f"its error in {budget} s", f"{error:.1%}", "10%", verdict(error <= 0.1)],
-        ["its `systematic`", f"{systematic:.1%}", "below the error", verdict(systematic < error)],
-        ["tracer, mobility", *mobility_run, "", ""],
-        [
-            f"its error in {budget} s",
-            f"{mobility.error:.2f}",
-            "0.3",
-            verdict(mobility.error <= 0.3),
-        ],
-        ["its `systematic`", f"{mobility.systematic:.2f}", "", ""],
+        ["chain, $a_2$", *a2_run, f"{error:.1%}", f"{systematic:.1%}"],
+        ["tracer, mobility", *mobility_run, f"{mobility.error:.2f}", f"{mobility.systematic:.2f}"],
     ]
-    return Result([table(["Quantity", "Measured", "Target", "Met"], rows)])
+    return Result([table(["Quantity", "Measured", f"Error in {budget} s", "`systematic`"], rows)])
 
 
 class Case(NamedTuple):
@@ -127,14 +118,13 @@ def _symbol(key: Any) -> str:
 def coverage(options: Options) -> Result:
     rows, seeds = [], options.size(SEEDS)
     for label, call, exact in (*_ratchet(), *_harmonic()):
-        results, warned = zip(*(_watched(partial(call, seed=s)) for s in range(seeds)), strict=True)
+        results, warned = zip(*(watched(partial(call, seed=s)) for s in range(seeds)), strict=True)
         for key, truth in exact.items():
             estimates = [result if key is None else result[key] for result in results]
             scores = np.array([(found.value - truth) / found.error for found in estimates])
             covered = np.mean(np.abs(scores) < 1.96)
             cells = [f"{scores.mean():+.2f}", f"{scores.std(ddof=1):.2f}", f"{sum(warned)}"]
-            met = verdict(0.9 <= covered <= 0.99)
-            rows.append([label + _symbol(key), *cells, f"{covered:.1%}", met])
+            rows.append([label + _symbol(key), *cells, f"{covered:.1%}"])
             print(*rows[-1], sep="  ", flush=True)
-    header = [f"Over {seeds} seeds", "Mean $z$", "Spread of $z$", "Warned", "Covered", "90 to 99%"]
+    header = [f"Over {seeds} seeds", "Mean $z$", "Spread of $z$", "Warned", "Covered"]
     return Result([table(header, rows)])

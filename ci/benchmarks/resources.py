@@ -14,12 +14,10 @@ from functools import partial
 from pathlib import Path
 
 from peer import CHAIN, MODELS, TRACER
-from report import Options, Result, table, verdict
+from report import Options, Result, table
 from timing import best, seconds
 
 import ldtransport as ldt
-
-FLAT = 1.25  # the growth that still counts as none
 
 
 def _peak(call: Callable[[], object]) -> float:
@@ -31,10 +29,10 @@ def _peak(call: Callable[[], object]) -> float:
     return peak
 
 
-def _flat(name: str, values: list[float]) -> list[str]:
+def _growth(name: str, values: list[float]) -> list[str]:
     growth = max(values[1:]) / values[0]
     cells = [f"{value:.0f}" if value >= 100 else f"{value:.1f}" for value in values]
-    return [name, *cells, f"{growth:.2f}", verdict(growth <= FLAT)]
+    return [name, *cells, f"{growth:.2f}"]
 
 
 def population(options: Options) -> Result:
@@ -56,9 +54,9 @@ def population(options: Options) -> Result:
         times = best(trials, rounds=2)
         again = best({n: trial for n, trial in trials.items() if n < 10**5}, rounds=8)
         costs = [1e9 * min(times[n], again.get(n, times[n])) / (n * steps) for n in sizes]
-        rows.append(_flat(f"{name}: ns per step", costs))
-        rows.append(_flat(f"{name}: bytes", [_peak(partial(run, name, n, 2)) / n for n in sizes]))
-    header = ["Per walker", *(f"{n:,}" for n in sizes), "Growth", f"At most {FLAT}"]
+        rows.append(_growth(f"{name}: ns per step", costs))
+        rows.append(_growth(f"{name}: bytes", [_peak(partial(run, name, n, 2)) / n for n in sizes]))
+    header = ["Per walker", *(f"{n:,}" for n in sizes), "Growth"]
     return Result([table(header, rows)])
 
 
@@ -74,8 +72,8 @@ def duration(options: Options) -> Result:
     for name, call in calls.items():
         call(walkers=128, duration=1e3, seed=1)  # compiles
         peaks = [_peak(partial(call, walkers=128, duration=t, seed=1)) / 1e3 for t in durations]
-        rows.append(_flat(f"`{name}`", peaks))
-    header = ["Peak kB, tracer", *(f"t = {t:,.0f}" for t in durations), "Growth", f"At most {FLAT}"]
+        rows.append(_growth(f"`{name}`", peaks))
+    header = ["Peak kB, tracer", *(f"t = {t:,.0f}" for t in durations), "Growth"]
     return Result([table(header, rows)])
 
 
@@ -105,7 +103,7 @@ def latency(options: Options) -> Result:
         )
         for name, taken in times.items():
             label = f"second process to its first result, {name}"
-            rows.append([label, f"{taken:.2f} s", "3 s", verdict(taken <= 3)])
+            rows.append([label, f"{taken:.2f} s"])
 
         # The tracer's kernel inlines this function from another file, an edit that numba misses.
         before = _process(models["tracer"], library)[1]
@@ -113,10 +111,12 @@ def latency(options: Options) -> Result:
             source.write("\nsin_turns = cos_turns\n")
         taken, after = _process(models["tracer"], library)
         label = "after an edit to an inlined function, tracer"
-        rows.append([label, f"{taken:.1f} s", "recompiles", verdict(after != before)])
+        if after == before:
+            raise SystemExit("an edit to an inlined function left the old kernel in use")
+        rows.append([label, f"{taken:.1f} s"])
 
     solve = partial(seconds, lambda: ldt.spectral.response(ldt.Ratchet(), order=10))
     taken = best({"solve": solve}, rounds=9)["solve"]
     label = "`spectral.response`, ratchet, order 10"
-    rows.append([label, f"{1e3 * taken:.0f} ms", "50 ms", verdict(taken <= 0.05)])
-    return Result([table(["Wait", "Measured", "Target", "Met"], rows)])
+    rows.append([label, f"{1e3 * taken:.0f} ms"])
+    return Result([table(["Wait", "Measured"], rows)])

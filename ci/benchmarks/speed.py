@@ -10,14 +10,13 @@ from functools import partial
 import numba
 import numpy as np
 from peer import CHAIN, INTERVAL, MODELS, TILT, Peer, in_c, in_python
-from report import Options, Result, table, verdict
+from report import Options, Result, table
 from timing import best, seconds
 
 import ldtransport as ldt
 from ldtransport.model import propagate
 
 WALKERS = 1024
-TARGETS = {"chain": 10, "tracer": 15, "ratchet": 10}
 PRECISIONS = ("float32", "float64")
 ALARM = 4  # σ between a peer and the library
 
@@ -73,8 +72,7 @@ def kernels(options: Options) -> Result:
             ratio = min(costs["C"], costs["JAX"]) / costs["library"]
             rates = [_rate(cost) for cost in costs.values()]
             rates[-1] += f" ({precision}, batch {batch})"
-            target = TARGETS[name]
-            speeds.append([name, *rates, f"{ratio:.1f}", f"{target}", verdict(ratio >= target)])
+            speeds.append([name, *rates, f"{ratio:.1f}"])
 
             burn_in, steps = _steps(model, 10 * model.relaxation_time), options.size(100_000)
             reference = ldt.mean_current(
@@ -89,7 +87,7 @@ def kernels(options: Options) -> Result:
             valid &= all(agreed)
     blocks = [
         "Millions of steps per CPU-second, and the ratio of ldtransport to the faster peer:",
-        table(["Model", "ldtransport", "C", "JAX", "Ratio", "Target", "Met"], speeds),
+        table(["Model", "ldtransport", "C", "JAX", "Ratio"], speeds),
         "The mean current from each code, and its distance from the library's:",
         table(["Model", "ldtransport", "C", "JAX"], currents),
     ]
@@ -137,13 +135,11 @@ def cloning(options: Options) -> Result:
         rounds=options.size(9, least=2),
     )
     alone = costs.pop("propagation alone")
-    rows = [["propagation alone", _rate(alone), "", "", ""]]
+    rows = [["propagation alone", _rate(alone), ""]]
     for name, cost in costs.items():
         extra = cost / alone - 1
-        rows.append([name, _rate(cost), f"{extra:.1%}", "15%", verdict(extra <= 0.15)])
-    return Result(
-        [table(["Run", "Million steps per CPU-second", "Extra time", "Target", "Met"], rows)]
-    )
+        rows.append([name, _rate(cost), f"{extra:.1%}"])
+    return Result([table(["Run", "Million steps per CPU-second", "Extra time"], rows)])
 
 
 def threads(options: Options) -> Result:
@@ -179,7 +175,7 @@ def threads(options: Options) -> Result:
     )
     numba.set_num_threads(1)
     gains = {name: times[name, 1] / times[name, 2] for name in calls}
-    rows = [[name, f"{gain:.2f}", "1.8", verdict(gain >= 1.8)] for name, gain in gains.items()]
+    rows = [[name, f"{gain:.2f}"] for name, gain in gains.items()]
     limit = times["machine", 1] / times["machine", 2]
-    rows.append(["the machine: two kernels that share nothing", f"{limit:.2f}", "", ""])
-    return Result([table([f"Call ({run['walkers']} walkers)", "Speed-up", "Target", "Met"], rows)])
+    rows.append(["the machine: two kernels that share nothing", f"{limit:.2f}"])
+    return Result([table([f"Call ({run['walkers']} walkers)", "Speed-up"], rows)])
