@@ -23,6 +23,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/instructors
+      - file: book/warnings
       - file: book/long-runs
       - file: book/performance
       - file: book/api
