@@ -89,6 +89,7 @@ def test_a_narrow_number_costs_no_digits(kind):
 def test_an_estimate_as_a_plain_number():
     a = Estimate(-2.567, 0.1)
     assert (float(a), round(a), round(a, 1), abs(a), +a) == (-2.567, -3, -2.6, -a, a)
+    assert np.round(a, 1) == -2.6
     assert np.isfinite(a) and np.array([a, a], dtype=float).tolist() == [a.value] * 2
     assert np.mean([a, a]) == a and (2**a).value == pytest.approx(2**a.value)
     for compare in (lambda: a > 0, lambda: 0 <= a, lambda: np.zeros(2) < a, lambda: max(a, a)):

@@ -187,6 +187,10 @@ class Estimate:
     def __round__(self, digits: int | None = None) -> float:
         return round(self.value, digits)
 
+    def round(self, decimals: int = 0, out: None = None) -> float:
+        """The value alone, rounded. `numpy.round` calls this."""
+        return round(self.value, decimals)
+
     def _unordered(self, other: object) -> NoReturn:
         raise TypeError(
             "an Estimate has an error, and so no order: compare its .value, as in a.value > 0, "

@@ -191,11 +191,11 @@ def _distinct(labels: Array) -> int:
 def _estimate(
     ensemble: Ensemble, interval: float, skipped: int, total: int, tilted: bool
 ) -> Estimate:
-    gains, times = halves = ensemble.arrays["record"][:2]
+    gains, times = ensemble.arrays["record"][:2]
     tally = dict(zip(_TALLY, ensemble.arrays["tally"].tolist(), strict=True))
     time, freedom = times.sum(), len(times) - 1
     rate = gains.sum() / time
-    variance = _variance(*halves.sum(axis=2), rate)
+    variance = _variance(gains.sum(axis=1), times.sum(axis=1), rate)
     population_bias = variance / 2
     # The correction is itself uncertain. A variance from a few batches is now and then far too
     # small, and that from their halves guards against it.

@@ -68,7 +68,7 @@ def _collapsed(ensemble: Ensemble, psi: Estimate) -> str | None:
 def _contradicted(ensemble: Ensemble, psi: Estimate, exact: float, guided: bool) -> str | None:
     """A model with a generator has the exact answer to compare with."""
     gap = abs(psi.value - exact)
-    if gap <= batches.ALARM * psi.error + ensemble.model.step_tolerance * abs(exact):
+    if gap <= promises.WRONG * psi.error + ensemble.model.step_tolerance * abs(exact):
         return None
     missed = f"ψ = {psi} misses the generator's eigenvalue, {exact:.6g}"
     if guided:
@@ -87,9 +87,10 @@ def _confined(times: Array, means: Array, variances: Array) -> bool:
     mean would wander by more than that spread.
     """
     clock = times.cumsum()
-    wander = np.var(means - np.polyval(np.polyfit(clock, means, 1), clock))
-    early, late = variances[: max(2, len(times) // 8)].mean(), variances[len(times) // 2 :].mean()
-    return bool(late < 1.5 * early and wander < 0.2 * early + 1e-6)
+    wander = means - np.polyval(np.polyfit(clock, means, 1), clock)
+    early, most = variances[:2].mean(), max(x.mean() for x in np.array_split(variances, 4))
+    still = max(wander.var() / 0.2, np.diff(wander).var() / 0.15) < early + 1e-6
+    return bool(still and most < 1.5 * early)
 
 
 def _bounded() -> str:
@@ -105,7 +106,7 @@ def _persistent(ensemble: Ensemble, name: str, rates: Array, least: float = 0.0)
     if not np.abs(moves).max() > 1e-6 * np.abs(rates).max():
         return None
     correlation = 1 - np.sum(np.diff(moves) ** 2) / (2 * moves @ moves)
-    if correlation < max(least, 3.3 / math.sqrt(len(rates) + 4)):
+    if correlation < max(least, math.tanh(5 / math.sqrt(len(rates)))):
         return None
     longer = batches.at_least(20 * ensemble.duration)
     return (

@@ -12,6 +12,7 @@ from ..estimate import Estimate
 from .batches import ALARM
 from .ensemble import Ensemble
 
+WRONG = 5.0  # standard errors from the exact answer
 _GROSS = 0.1  # a relative error of the step that warns whatever the run's own precision
 _NEGLIGIBLE = 1e-4  # and one that never does
 _UNEVEN = 0.03  # of κ₂₀: the κ₁₁ that a finite step or window may leave in equilibrium
@@ -87,7 +88,7 @@ def contradicted(
     """The warning to give if a result misses the `exact` one, as when an event was never seen."""
     for key, value in (exact or {}).items():
         found = results[key]
-        allowed = ALARM * found.error + (ensemble.model.step_tolerance + 1e-6) * abs(value)
+        allowed = WRONG * found.error + (ensemble.model.step_tolerance + 1e-6) * abs(value)
         if found.error and abs(found.value - value) > allowed:
             return (
                 f"the result {found} misses the value from the model's generator, {value:.6g}. "
