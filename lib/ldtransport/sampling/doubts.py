@@ -12,7 +12,7 @@ from ..model import Array, Doob, Guide, Model, Tilt
 from . import batches, promises
 from .ensemble import Ensemble
 
-_REMEDY = "Use more walkers, a smaller tilt, or a model with a guide for such paths"
+_REMEDY = "More walkers seldom help: use a model with a guide, as Ratchet and JumpNetwork have"
 
 
 def doubt(ensemble: Ensemble, tilt: Tilt, guide: Guide, psi: Estimate) -> str | None:
