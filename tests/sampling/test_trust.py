@@ -213,3 +213,9 @@ def test_noise_that_cannot_be_paired_warns():
         rng = np.random.default_rng(1)
         a, b = first(seed=rng), second(seed=rng)
         assert (a - b).error == pytest.approx(np.hypot(a.error, b.error))
+
+
+@pytest.mark.parametrize("lam", [0.1, 1e-6])
+def test_cloning_notices_a_mode_that_is_slower_than_its_run(lam):
+    with pytest.warns(ldt.SamplingWarning, match="too short"):
+        ldt.scgf(pair(1e-4, drive=1.0, step=0.05), (lam, 0), walkers=128, duration=3e3, seed=1)

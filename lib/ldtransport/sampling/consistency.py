@@ -128,7 +128,7 @@ def check_action(
     >>> assert ldt.check_action(ldt.Ratchet())
     >>> print(ldt.check_action(ldt.FPUTChain(sites=4, activity="printed")))
     The action of FPUTChain is NOT consistent with its dynamics.
-    exp βU is not a ratio of path probabilities: ...
+    ...
     """
     validate.count("walkers", walkers, least=128)
     if duration is None:

@@ -31,12 +31,9 @@ def doubt(ensemble: Ensemble, tilt: Tilt, guide: Guide, psi: Estimate) -> str | 
     if message := batches.too_short(ensemble, needed):
         return message
     times = times[times > 0]
-    if not weighed:  # by design, unless nothing that the tilt counts has happened
-        return (
-            _bounded()
-            if type(ensemble.model).guide is Model.guide and not variances.any()
-            else None
-        )
+    if not weighed and variances.max() <= 1e-24 * np.max(means**2):
+        # Equal weights are a guide's doing, or else nothing that the tilt counts has happened.
+        return _bounded() if type(ensemble.model).guide is Model.guide else None
     if _confined(times, means, variances):
         return _bounded()
     changes = np.array([gains / times, np.diff(means, prepend=0) / times])
