@@ -87,7 +87,7 @@ def _confined(times: Array, means: Array, variances: Array) -> bool:
     wander = means - np.polyval(np.polyfit(clock, means, 1), clock)
     early, most = variances[:2].mean(), max(x.mean() for x in np.array_split(variances, 4))
     still = max(wander.var() / 0.2, np.diff(wander).var() / 0.15) < early + 1e-6
-    return bool(still and most < 1.5 * early)
+    return bool(still and most < (1 + len(times) / 32) * early)
 
 
 def _bounded() -> str:

@@ -32,7 +32,7 @@ def climb(
     shorter : ndarray, optional
         The same at a scale somewhat below each rung's.
     hints : bool
-        Whether to heed weak evidence from the nearest rungs too.
+        Whether to heed weak evidence too: from the nearest rungs, and from the trend below.
     floor : float or ndarray, shape (quantities, 1)
         A change that is too small to matter.
     """
@@ -48,8 +48,23 @@ def climb(
         least = np.maximum(floor, (1 if hints else 2) * batches.error(here))
         tolerated = np.maximum(limits * batches.error(changes), least)
         excess = (np.abs(changes[..., 0]) / np.maximum(tolerated, 1e-300)).max(axis=0)
-        if not excess.max() > 1:
+        if excess.max() > 1:
+            # A slow mode stands out most at its own time scale, and has not died away there.
+            rung += int(excess.argmax()) + 1
+        elif hints and 0 < rung < rungs - 2 and (_tail(ladder[:, : rung + 1, 0]) > least).any():
+            rung += 1
+        else:
             break
-        # A slow mode stands out most at its own time scale, and has not died away there.
-        rung += int(excess.argmax()) + 1
     return rung
+
+
+def _tail(values: Array) -> Array:
+    """What an exponential through the last three rungs would still add, shape (quantities, 1).
+
+    The rungs above may be too noisy to show it.
+    """
+    changes = np.diff(values[:, -3:])
+    with np.errstate(all="ignore"):
+        ratio = np.clip(np.nan_to_num(changes[:, -1:] / changes[:, :1]), 0, 1)
+    decay = (np.sqrt(ratio + 0.25) - 0.5) ** 2  # of the exponential, over the last doubling
+    return np.abs(changes[:, -1:]) * decay / (1 - decay)
