@@ -1,7 +1,8 @@
 full:
   length: 2.0e+5
   window_effort: 2.0e+8
-  effort: 1.2e+9
+  effort: 8.0e+8
+  repeats: 4
 
 # The paper gives its Fig. 3 the settings below, but does not list the tilts. It has no
 # counterpart of the contest, which here has the published steps and as much simulated time as
