@@ -19,3 +19,4 @@ paper:
   threshold: 1.0
   window_effort: 4.0e+9
   effort: 1.2e+11
+  repeats: 4
