@@ -94,7 +94,7 @@ class Choice:
                 "the window is too short for the correlation time: the result still changes with "
                 f"it. Pass window={batches.at_least(self.window * 2**rung)}, or none"
             )
-        longer = (8 if rung == self.top else 64) * self.ensemble.duration
+        longer = 64 * self.ensemble.duration  # enough for a mode as slow as this whole run
         return (
             "the run is too short for its correlation time: the fluctuations have not settled by "
             f"its longest window, {self.window * 2**self.top:.3g}. It needs "

@@ -86,8 +86,10 @@ def _confined(times: Array, means: Array, variances: Array) -> bool:
     clock = times.cumsum()
     wander = means - np.polyval(np.polyfit(clock, means, 1), clock)
     early, most = variances[:2].mean(), max(x.mean() for x in np.array_split(variances, 4))
-    still = max(wander.var() / 0.2, np.diff(wander).var() / 0.15) < early + 1e-6
-    return bool(still and most < (1 + len(times) / 32) * early)
+    moved = max(wander.var() / 0.2, np.diff(wander).var() / 0.15) / (early + 1e-6)
+    # The stiller the mean, the less the lineages have merged, and the more a spread would grow.
+    growth = len(times) / 10 if moved < 0.5 else 1.5
+    return bool(moved < 1 and most < growth * early)
 
 
 def _bounded() -> str:
